@@ -24,6 +24,12 @@ class Measurement(Record, frozen=True, kw_only=True):
     w50_error_hz: float | None = None
     delay_s: float | None = None
     delay_error_s: float | None = None
+    # `snr_limit_db` holds for an echo centred between these, less the predicted centre
+    limit_low_hz: float | None = None
+    limit_high_hz: float | None = None
+    # With hopping: the share of all orders of the hops that stack as well as the true one
+    shuffled_probability: float | None = None
+    refusal: str = ""  # why a signal that noise cannot explain is not called an echo, and what to change
 
 
 class Observation(Message, frozen=True, kw_only=True):

@@ -62,6 +62,8 @@ class Window(Record, frozen=True, kw_only=True):
     centre_low_hz: float
     centre_high_hz: float
     terms: tuple[WindowTerm, ...] = ()  # they add up to half the window; the first is the echo's own width
+    # While nothing has checked the running receiver's frequency, it may show the echo this far outside
+    unchecked_hz: float = 0.0
 
 
 class Paper(Record, frozen=True, kw_only=True):

@@ -1,6 +1,6 @@
 """What the receiver sees and concludes."""
 
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from emeops.messages.base import Message, Spectrum, Time
 from emeops.messages.log import Measurement
@@ -34,6 +34,25 @@ class WaterfallRow(Message, frozen=True, kw_only=True):
     overview: Overview | None = None  # when the transmitter is in the source's band but not in the fine bins
 
 
+class Advice(Record, frozen=True, kw_only=True):
+    """One finding in plain words, with one thing to try."""
+
+    name: str  # for programs, like "frequency-unchecked"
+    text: str
+    cure: str = ""
+
+
+class Calibration(Record, frozen=True, kw_only=True):
+    """How far off the receiver's frequency is, and what showed it."""
+
+    # `stated` is the setting `frequency_error`; `echo` is a loud echo found outside the window.
+    checked_by: Literal["nothing", "stated", "leakage", "echo"] = "nothing"
+    error_hz: float = 0.0  # the receiver shows signals this much too high; it is taken out
+    error_ppm: float = 0.0  # of the frequency that the receiver is tuned to
+    drift_hz_s: float = 0.0
+    tolerance_hz: float = 0.0  # how far it may still be off; 0 once it is checked
+
+
 class Verdict(Message, frozen=True, kw_only=True):
     """The running stack, after each pulse and repeated for late joiners."""
 
@@ -49,6 +68,8 @@ class Verdict(Message, frozen=True, kw_only=True):
     observed: Spectrum | None = None
     expected: Spectrum | None = None
     simulated: bool = False
+    notes: tuple[Advice, ...] = ()  # what qualifies the result, the weightiest first
+    causes: tuple[Advice, ...] = ()  # why no echo, the likeliest first; empty until one is overdue
 
 
 class NoiseReading(Message, frozen=True, kw_only=True):
@@ -93,3 +114,5 @@ class ReceiverState(Message, frozen=True, kw_only=True):
     measured_frequency_error_hz: float | None = None
     recording: str | None = None  # the SigMF file being written
     simulated: bool = False
+    calibration: Calibration | None = None  # null before the first samples
+    passband_from: Literal["assumed", "stated", "noise"] = "assumed"  # what gave `low_hz` and `high_hz`

@@ -43,6 +43,7 @@ class PlannedPulse(Record, frozen=True, kw_only=True):
     id: Name
     start: Time
     end: Time
+    hop_hz: float = 0.0  # on the air, added to this pulse's carrier
 
 
 class KeyerState(Message, frozen=True, kw_only=True):
