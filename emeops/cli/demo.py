@@ -3,6 +3,7 @@
 import socket
 import tempfile
 import threading
+import tomllib
 import webbrowser
 from contextlib import ExitStack, suppress
 from importlib.resources import files
@@ -21,6 +22,7 @@ SCENES = {
     "77ghz": "2026-01-28T01:17:30Z",
     "10ghz": "2026-01-27T21:30:00Z",
     "1296mhz": "2026-02-07T18:00:00Z",
+    "dongle": "2026-02-07T15:00:00Z",
 }
 HOST = "127.0.0.1"
 USUAL_PORTS = {"publish": 7730, "control": 7731, "inlet": 7732, "console": 7733}
@@ -83,10 +85,12 @@ def choose_ports(usual: dict[str, int]) -> dict[str, int]:
 
 def station_text(scene: str, ports: dict[str, int]) -> str:
     scenes = files("emeops") / "scenes"
+    station, devices = ((scenes / f"{name}.toml").read_text(encoding="utf-8") for name in (scene, "devices"))
     bus = "".join(f'{name} = "tcp://{HOST}:{ports[name]}"\n' for name in ("publish", "control", "inlet"))
     return "\n".join(
         [
-            *((scenes / f"{name}.toml").read_text(encoding="utf-8") for name in (scene, "devices")),
+            station,
+            "" if "plugins" in tomllib.loads(station) else devices,  # a scene may bring its own
             f'[plugins.console]\naddress = "{HOST}:{ports["console"]}"\n',
             f"[bus]\n{bus}",
             '[log]\npath = "demo.sqlite"\n',

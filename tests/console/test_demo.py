@@ -4,8 +4,10 @@ import signal
 import socket
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from playwright.sync_api import expect
@@ -17,6 +19,7 @@ from emeops.predict.predictor import Predictor
 from emeops.station.file import load_station_file
 from emeops.times import parse_time
 from tests.console.station import Plot
+from tests.receiver.test_imperfections import ECHO, KEYED, Air
 from tests.support import EMEOPS, eventually, free_port, run_cli
 
 
@@ -30,6 +33,19 @@ def test_each_scene_has_an_echo_to_see_for_hours(scene, tmp_path):
     for hours in (0, 3):
         link = Predictor(file.station).predict(parse_time(SCENES[scene]) + 3600 * hours).link
         assert link.snr_in_width_db > 3
+
+
+def test_the_dongle_misplaces_two_echoes_in_view_before_its_leakage_gives_the_error_away():
+    simulator = tomllib.loads(station_text("dongle", USUAL_PORTS))["plugins"]["receiver"]["simulator"]
+    air = Air({**simulator, "birdie": False}).run(18)
+    window = air.prediction.window
+    hops_hz = [pulse.frequency_hz - air.prediction.frequency_hz for pulse in air.sent]
+    assert len(set(hops_hz)) == len(hops_hz)
+    for n in (0, 1):
+        assert air.snr_db(np.add(KEYED, 6 * n), hops_hz[n] - 60) < -14
+        low_by_hz = hops_hz[n] + window.centre_hz - air.peak_hz(np.add(ECHO, 6 * n))
+        assert window.centre_hz - window.low_hz < low_by_hz < 80
+    assert air.peak_hz(np.add(KEYED, 12)) - hops_hz[2] == pytest.approx(-57.6 - 0.5 * 13.6, abs=0.5)
 
 
 def test_one_taken_port_moves_them_all():
