@@ -157,7 +157,7 @@ def live(setup, folder=None, **settings):
 def recorded(setup, folder, synthesis=None):
     """Write the recording and the station file, and give the arguments that follow `emeops analyze`.
 
-    Audio is a WAV, unless the file must hold the dial's steps or the pulses. A hand key's times are not given.
+    Audio is a WAV, unless it must hold the dial's steps or the pulses. A hand key's times are not given.
     """
     synthesis = synthesis or Synthesis(setup)
     operating, dashes = synthesis.operating, synthesis.operating.dashes

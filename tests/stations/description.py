@@ -145,7 +145,7 @@ class Setup:
 
     @cached_property
     def spectrum(self):
-        """The echo's Doppler as a fraction of the limb-to-limb spread, and each value's share of the power."""
+        """Dopplers as fractions of the limb-to-limb spread, and the share of the power at each."""
         # Rules of thumb: a tapered dish has a beam of 1.16 wavelengths over its diameter (Kraus for Yagis).
         dish_deg = np.degrees(1.16 * 299_792_458 / self.frequency_hz / self.diameter_m)
         beam_deg = (27_000 / 10 ** (self.gain_dbi / 10)) ** 0.5 if self.gain_dbi else dish_deg
