@@ -42,10 +42,10 @@ def test_the_dongle_misplaces_two_echoes_in_view_before_its_leakage_gives_the_er
     hops_hz = [pulse.frequency_hz - air.prediction.frequency_hz for pulse in air.sent]
     assert len(set(hops_hz)) == len(hops_hz)
     for n in (0, 1):
-        assert air.snr_db(np.add(KEYED, 6 * n), hops_hz[n] - 60) < -14
+        assert air.snr_db(np.add(KEYED, 6 * n), hops_hz[n] - 45) < -14
         low_by_hz = hops_hz[n] + window.centre_hz - air.peak_hz(np.add(ECHO, 6 * n))
-        assert window.centre_hz - window.low_hz < low_by_hz < 80
-    assert air.peak_hz(np.add(KEYED, 12)) - hops_hz[2] == pytest.approx(-57.6 - 0.5 * 13.6, abs=0.5)
+        assert window.centre_hz - window.low_hz < low_by_hz < 60  # the console starts with 130 Hz
+    assert air.peak_hz(np.add(KEYED, 12)) - hops_hz[2] == pytest.approx(-43.2 - 0.5 * 13.6, abs=0.5)
 
 
 def test_one_taken_port_moves_them_all():
