@@ -29,6 +29,7 @@ import numpy as np
 from emeops.errors import InputError
 from emeops.messages.log import Measurement
 from emeops.messages.receiver import Verdict
+from emeops.times import parse_time
 from tests.stations.bench import Bench, analyzed, live
 from tests.stations.description import Birdie, Setup
 from tests.stations.drawing import draw, threshold_db
@@ -42,12 +43,12 @@ LOUD_DB = 10.0  # over what an ideal station just finds
 WORST = 8  # seeds listed
 
 # With one VFO the dial visits the carrier for each pulse, so that a narrow stream holds the leakage
-# although the Doppler runs through 80 kHz.
+# although the Doppler runs through 70 kHz.
 DEEP = Setup(
     frequency_hz=77184e6,
     lo_hz=77040e6,
     diameter_m=2.4,
-    doppler_hz=40e3,
+    near_s=parse_time("2025-04-02T20:55:00Z"),  # the spread stays near the ideal case's 1300 Hz
     snr_db=-29.0,
     source="iq",
     rate_hz=12e3,
