@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN = .venv/bin
+RELEASE = ca27320
+JAVASCRIPT = '*.js' '*.mjs' '*.cjs'
 
-.PHONY: demo test lint night benchmarks schemas
+.PHONY: demo test lint lint-js night benchmarks schemas
 
 demo: .venv/installed
 	$(BIN)/emeops demo $(ARGS)
@@ -16,6 +18,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Only the files added since the release, whether git tracks them yet or not. A renamed file is not new.
+lint-js: node_modules/installed
+	added=$$(git diff --name-only --find-renames --diff-filter=A $(RELEASE) -- $(JAVASCRIPT)) && \
+	node_modules/.bin/eslint --max-warnings 0 --pass-on-no-patterns $$added \
+		$$(git ls-files --others --exclude-standard -- $(JAVASCRIPT))
 
 night: .venv/installed-dev
 	$(BIN)/python -m tests.night $(ARGS)
@@ -36,3 +44,8 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet -e '.[dev]'
 	touch $@ .venv/installed
+
+# A lock file would name the registry of whoever ran this.
+node_modules/installed: package.json
+	npm install --no-package-lock --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error
+	touch $@

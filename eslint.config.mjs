@@ -1,0 +1,11 @@
+// `make lint-js` chooses the files. ESLint stays at 9 because Debian 12 has Node.js 18.
+import js from "@eslint/js";
+import globals from "globals";
+
+export default [
+  js.configs.recommended,
+  {
+    languageOptions: { globals: globals.browser },
+    rules: { eqeqeq: ["error", "smart"], "no-var": "error", "prefer-const": "error" },
+  },
+];
