@@ -116,7 +116,7 @@ def _estimate(measurement: Measurement, members: Sequence[Observation]) -> Estim
 
 def _is_possible(estimate: Estimate) -> bool:
     """Any client may log any number, and one absurd entry must not cost the session its report."""
-    return all(abs(value or 0) < 1e9 for value in astuple(estimate.measurement))
+    return all(abs(value) < 1e9 for value in astuple(estimate.measurement) if isinstance(value, int | float))
 
 
 def weighted_mean(values: Sequence[float], errors: Sequence[float]) -> tuple[float, float]:

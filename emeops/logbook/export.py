@@ -9,6 +9,7 @@ from typing import Any, TextIO
 
 import msgspec
 
+from emeops.logbook._receiver import detail_number, detail_text
 from emeops.logbook.database import FORMAT
 from emeops.logbook.estimates import compared_prediction, predicted_snr_db
 from emeops.messages.log import Measurement, Observation, Session
@@ -42,12 +43,17 @@ def _json(value: object) -> str:
     return msgspec.json.encode(value).decode()
 
 
-def _measured(part: str, prefix: str) -> Iterator[_Column]:
+# Spreadsheets count columns, so what a measurement gains goes at the end of the row.
+_FIRST_FIELDS = Measurement.__struct_fields__[: Measurement.__struct_fields__.index("limit_low_hz")]
+_LATER_FIELDS = ("limit_low_hz", "limit_high_hz", "shuffled_probability", "refusal")
+
+
+def _measured(part: str, prefix: str, names: Iterable[str] = _FIRST_FIELDS) -> Iterator[_Column]:
     def column(name: str) -> _Column:
-        kind = {"count": int, "detected": bool}.get(name, float)
+        kind = {"count": int, "detected": bool, "refusal": str}.get(name, float)
         return _Column(prefix + name, kind, lambda _, each: getattr(getattr(each, part), name, None))
 
-    return map(column, Measurement.__struct_fields__)
+    return map(column, names)
 
 
 def _predicted(name: str, value: Callable[[Prediction], float | None]) -> _Column:
@@ -63,6 +69,14 @@ def _from_wsjtx(name: str) -> _Column:
         return found if isinstance(found, int | float) else None
 
     return _Column(f"wsjtx_{name}", float, value)
+
+
+def _from_details(name: str) -> _Column:
+    return _Column(name, float, lambda _, each: detail_number(each, name))
+
+
+def _unit(name: str) -> str | None:
+    return "Hz / s" if name.endswith("_hz_s") else _UNITS.get(name.rpartition("_")[2])
 
 
 _COLUMNS = (
@@ -97,6 +111,11 @@ _COLUMNS = (
     _Column("source", str, lambda _, each: each.source),
     _Column("note", str, lambda _, each: each.note),
     _Column("details", str, lambda _, each: _json(each.details) if each.details else ""),
+    *_measured("measurement", "", _LATER_FIELDS),
+    *_measured("stack", "stack_", _LATER_FIELDS),
+    _Column("frequency_checked_by", str, lambda _, each: detail_text(each, "frequency_checked_by")),
+    *map(_from_details, ("receiver_error_hz", "receiver_error_ppm", "receiver_drift_hz_s")),
+    _Column("receiver_notes", str, lambda _, each: detail_text(each, "notes")),
 )
 
 
@@ -127,10 +146,7 @@ def write_ecsv(file: TextIO, sessions: Sessions) -> None:
 
     sessions = list(sessions)
     table = Table(
-        [
-            Column(name=each.name, dtype=each.kind, unit=_UNITS.get(each.name.rpartition("_")[2]))
-            for each in _COLUMNS
-        ],
+        [Column(name=each.name, dtype=each.kind, unit=_unit(each.name)) for each in _COLUMNS],
         meta={"sessions": [msgspec.json.decode(_json(session)) for session, _ in sessions]},
     )
     heading = io.StringIO()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from emeops.logbook._receiver import caveats, limit_range, logged_correction
 from emeops.logbook.estimates import is_running_average, predicted_snr_db
 from emeops.logbook.sessions import SHORT_ID
 from emeops.logbook.store import SessionSummary
@@ -27,14 +28,21 @@ def session_lines(summaries: Sequence[SessionSummary]) -> Iterator[str]:
 
 
 def observation_lines(observations: Sequence[Observation]) -> Iterator[str]:
-    headings = ("UTC", "Kind", "S/N", "Stacked", "Stack S/N", "Predicted", "Offset", "Width", "Note")
-    return _aligned(headings, [_row(observation) for observation in observations])
+    headings = ("UTC", "Kind", "S/N", "Stacked", "Stack S/N", "Predicted", "Offset", "Width")
+    rows = []
+    said: list[str] = []
+    for observation in observations:
+        # A stack repeats its caveats with every pulse, so each is given only where it begins.
+        current = caveats(observation)
+        rows.append(_row(observation, [caveat for caveat in current if caveat not in said]))
+        said = current if observation.kind == "echo" else said
+    return _aligned((*headings, "Limit holds for", "Receiver's error", "Note"), rows)
 
 
-def _row(observation: Observation) -> tuple[str, ...]:
+def _row(observation: Observation, new_caveats: Sequence[str]) -> tuple[str, ...]:
     stack = observation.stack
     best = stack or observation.measurement
-    remarks = [observation.note]
+    remarks = [observation.note, *new_caveats]
     columns = observation.details.get("wsjtx")
     if is_running_average(observation) and isinstance(columns, dict) and stack and not stack.detected:
         remarks.append(f"WSJT-X read {columns.get('snr_db')} dB, Q {columns.get('q')}")
@@ -49,6 +57,8 @@ def _row(observation: Observation) -> tuple[str, ...]:
         figure(predicted_snr_db(observation)),
         figure(best.offset_hz, style="+z.1f") if best else "",
         figure(best.w50_hz) if best else "",
+        limit_range(best),
+        logged_correction(observation),
         "; ".join(filter(None, remarks)),
     )
 

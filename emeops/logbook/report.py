@@ -6,6 +6,7 @@ from html import escape
 from importlib.resources import files
 from operator import attrgetter
 
+from emeops.logbook._receiver import caveats, limit_range, logged_correction, upper_limit_db
 from emeops.logbook.chart import Point, Series, Style, chart
 from emeops.logbook.estimates import (
     Estimate,
@@ -51,6 +52,7 @@ def render_report(log: SessionLog) -> str:
         "Observed against predicted": _over_time(log.observations, estimates),
         "Stacked spectrum": _spectra(log.observations),
         "Independent results": _results(estimates),
+        "The receiver, for each result": _receiver(estimates),
         "Notes, decodes and scans": _notes(log.observations),
         "The station as it was": _station(log),
     }
@@ -128,9 +130,9 @@ def _over_time(observations: Sequence[Observation], estimates: Sequence[Estimate
         return [*found, Series("predicted", "predicted", _points((x, predicted(p)) for x, p in predictions))]
 
     limits = [
-        Point(each.time_s, each.measurement.snr_limit_db, None, each.last.time_s - each.time_s)
+        Point(each.time_s, limit_db, None, each.last.time_s - each.time_s)
         for each in estimates
-        if not each.measurement.detected and each.measurement.snr_limit_db is not None
+        if (limit_db := upper_limit_db(each.measurement)) is not None
     ]
     snr = series(lambda p: p.link.snr_db, lambda m: (m.snr_db, m.snr_error_db))
     offset = series(lambda _: 0.0, lambda m: (m.offset_hz, m.offset_error_hz))
@@ -162,6 +164,8 @@ def _spectra(observations: Sequence[Observation]) -> str:
     for each in sorted(longest[-_SPECTRA:], key=lambda each: each.time):
         stack = each.stack or each.measurement
         verdict = "echo detected" if stack and stack.detected else "no echo detected"
+        if stack and stack.refusal:
+            verdict = "refused"
         title = f"{counted(stack.count if stack else 1, 'pulse')} to {utc(each.time_s)} UTC: {verdict}"
         series = [
             Series("trace", "observed", _bins(each.observed)),
@@ -198,7 +202,7 @@ def _results(estimates: Sequence[Estimate]) -> str:
             utc(each.last.time_s)[5:],
             kind_of(each.last),
             "" if each.last.kind == "manual" or is_running_average(each.last) else str(seen.count),
-            strength(seen),
+            " from ".join(filter(None, (strength(seen), limit_range(seen)))),
             figure(each.predicted_snr_db),
             figure(seen.offset_hz, seen.offset_error_hz, "+z.1f"),
             figure(seen.w50_hz, seen.w50_error_hz),
@@ -219,6 +223,15 @@ def _results(estimates: Sequence[Estimate]) -> str:
         "predicted",
     )
     return _table((*headings, "False alarm"), rows)
+
+
+def _receiver(estimates: Sequence[Estimate]) -> str:
+    rows = [
+        (utc(each.last.time_s)[5:], logged_correction(each.last), "\n".join(caveats(each.last)))
+        for each in estimates
+    ]
+    headings = ("Ended, UTC", "Frequency error", "Refusal and notes")
+    return _table(headings, [row for row in rows if any(row[1:])], "prose")
 
 
 def _notes(observations: Sequence[Observation]) -> str:

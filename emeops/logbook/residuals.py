@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+from emeops.logbook._receiver import limit_range, logged_correction, offset_is_unchecked, upper_limit_db
 from emeops.logbook.estimates import (
     Estimate,
     independent_estimates,
@@ -22,6 +23,7 @@ _UNSTATED_ERROR_DB = 3.0  # of a report by eye or ear
 _LEAST_DB = 1.0
 _LEAST_WIDTH_RATIO = 1.25
 _OFFSET_GROUPS = 24
+_REASONS_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,8 @@ def suggestions(log: SessionLog) -> list[Suggestion]:
     station = log.session.station
     estimates = [estimate for estimate in independent_estimates(log.observations) if estimate.predictions]
     return [
-        *_strength(estimates, station),
+        *_strength([each for each in estimates if not each.measurement.refusal], station),
+        *_refusals(estimates),
         *_offset(resolved_in_time(estimates), station),
         *_width(estimates),
         *_decodes(log.observations),
@@ -45,7 +48,7 @@ def suggestions(log: SessionLog) -> list[Suggestion]:
 
 
 def _strength(estimates: Sequence[Estimate], station: Station) -> Iterator[Suggestion]:
-    residuals_db, errors_db, limits_db, used, missed = [], [], [], [], 0
+    residuals_db, errors_db, limits, used, missed = [], [], [], [], 0
     for estimate in estimates:
         seen, predicted_db = estimate.measurement, estimate.predicted_snr_db
         if predicted_db is None:
@@ -55,15 +58,21 @@ def _strength(estimates: Sequence[Estimate], station: Station) -> Iterator[Sugge
             used.append(estimate)
             residuals_db.append(seen.snr_db - predicted_db)
             errors_db.append(max(0.1, seen.snr_error_db or _UNSTATED_ERROR_DB))
-        elif seen.snr_limit_db is not None:
-            limits_db.append(seen.snr_limit_db - predicted_db)
+        elif (limit_db := upper_limit_db(seen)) is not None:
+            limits.append((limit_db - predicted_db, limit_range(seen)))
     if used:
         basis = _basis(used)
         if missed:
             basis += f" Another {missed} found no echo, so the true figure may be lower."
         yield _detected_strength(*weighted_mean(residuals_db, errors_db), basis, station)
     elif missed and missed == sum(estimate.predicted_snr_db is not None for estimate in estimates):
-        yield _no_echo(min(limits_db, default=None))
+        yield _no_echo(*min(limits, default=(None, "")))
+
+
+def _refusals(estimates: Sequence[Estimate]) -> Iterator[Suggestion]:
+    if reasons := [each.measurement.refusal for each in estimates if each.measurement.refusal]:
+        headline = f"{counted(len(reasons), 'result')} could not tell whether there was an echo."
+        yield Suggestion("Refusal", headline, tuple(dict.fromkeys(reasons))[-_REASONS_SHOWN:])
 
 
 def _basis(estimates: Sequence[Estimate]) -> str:
@@ -87,13 +96,14 @@ def _detected_strength(mean_db: float, error_db: float, basis: str, station: Sta
     return Suggestion("S/N", headline, tuple(advice), mean_db, error_db)
 
 
-def _no_echo(limit_db: float | None) -> Suggestion:
+def _no_echo(limit_db: float | None, offsets: str) -> Suggestion:
     if limit_db is None:
         return Suggestion("S/N", "No echo was found.")
     if limit_db < -_LEAST_DB:
+        searched = f"{offsets} from the predicted centre" if offsets else "the window"
         return Suggestion(
             "S/N",
-            f"No echo was found. It is over {-limit_db:.1f} dB weaker than predicted, or outside the window.",
+            f"No echo was found. It is over {-limit_db:.1f} dB weaker than predicted, or outside {searched}.",
             ("Check pointing with `emeops scan`, then the clock, the site and the power at the feed.",),
         )
     return Suggestion(
@@ -104,15 +114,20 @@ def _no_echo(limit_db: float | None) -> Suggestion:
 
 
 def _offset(estimates: Sequence[Estimate], station: Station) -> Iterator[Suggestion]:
-    offsets, used = [], []
+    offsets, used, unchecked = [], [], []
     for estimate in estimates:
         seen = estimate.measurement
         if seen.detected and seen.offset_hz is not None and estimate.predictions:
             middle = estimate.predictions[len(estimate.predictions) // 2]
             error_hz = max(0.01, seen.offset_error_hz or max(5.0, middle.echo.w50_hz))
-            used.append(estimate)
-            offsets.append(Offset(seen.offset_hz, error_hz, middle))
+            if any(map(offset_is_unchecked, estimate.members)):
+                unchecked.append(estimate)
+            else:
+                used.append(estimate)
+                offsets.append(Offset(seen.offset_hz, error_hz, middle))
     if not offsets:
+        if unchecked:
+            yield _unchecked_offset(unchecked[-1])
         return
     mean = _merged(offsets)
     # Less than this is within the accuracy of the predicted centre.
@@ -121,6 +136,8 @@ def _offset(estimates: Sequence[Estimate], station: Station) -> Iterator[Suggest
     groups = [_merged(offsets[start : start + size], least_hz) for start in range(0, len(offsets), size)]
     amount = f"{figure(mean.value_hz, mean.error_hz, '+z.1f')} Hz"
     advice = [_basis(used)]
+    if unchecked:
+        advice[0] += f" It leaves out {len(unchecked)} for which the receiver's frequency was unchecked."
     # An error of latitude changes sign at the meridian, and so may average to nothing.
     varies = _misfit([(each.value_hz - mean.value_hz) / each.error_hz for each in groups])
     if varies:
@@ -132,6 +149,22 @@ def _offset(estimates: Sequence[Estimate], station: Station) -> Iterator[Suggest
         yield Suggestion("Offset", headline, tuple(advice), mean.value_hz, mean.error_hz)
         return
     yield Suggestion("Offset", headline, (*advice, *_causes(groups, station)), mean.value_hz, mean.error_hz)
+
+
+def _unchecked_offset(latest: Estimate) -> Suggestion:
+    seen = latest.measurement
+    correction = logged_correction(latest.last)
+    return Suggestion(
+        "Offset",
+        "The offset cannot be told apart from the receiver's own frequency error.",
+        (
+            f"The latest was {figure(seen.offset_hz, seen.offset_error_hz, '+z.1f')} Hz"
+            + (correction and f" (receiver's error: {correction})")
+            + ". It says nothing about pointing, clock or site.",
+            "Let the receiver hear the transmitter, or measure its error on a known signal and set "
+            "`frequency_error` under `[plugins.receiver]`.",
+        ),
+    )
 
 
 def _merged(offsets: Sequence[Offset], floor_hz: float = 0.0) -> Offset:

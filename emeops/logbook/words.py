@@ -34,11 +34,13 @@ def figure(value: float | None, error: float | None = None, style: str = "z.1f")
 
 
 def strength(measurement: Measurement | None) -> str:
-    """S/N in dB, or its upper limit."""
+    """S/N in dB, or its upper limit; "refused" where the measurement would not say."""
     if measurement is None:
         return ""
     if measurement.detected:
         return figure(measurement.snr_db, measurement.snr_error_db) or "found"
+    if measurement.refusal:
+        return "refused"
     return "none" if measurement.snr_limit_db is None else f"< {measurement.snr_limit_db:.1f}"
 
 

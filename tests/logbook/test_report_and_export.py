@@ -69,7 +69,8 @@ MEASUREMENTS = st.none() | st.builds(
     Measurement,
     count=st.integers(-1, 10**6),
     detected=st.booleans(),
-    **{name: st.none() | NUMBERS for name in Measurement.__struct_fields__[2:]},
+    refusal=st.text(max_size=8),
+    **{name: st.none() | NUMBERS for name in Measurement.__struct_fields__[2:] if name != "refusal"},
 )
 SPECTRA = st.none() | st.builds(
     Spectrum, start_hz=NUMBERS, step_hz=NUMBERS, values=st.tuples(NUMBERS, NUMBERS)
@@ -83,7 +84,12 @@ ENTRIES = st.builds(
     stack_id=st.sampled_from([None, "a"]),
     observed=SPECTRA,
     note=st.text(max_size=8),
-    details=st.dictionaries(st.sampled_from(["wsjtx", "from_dx", "listening"]), st.integers(0, 1)),
+    details=st.dictionaries(
+        st.sampled_from(
+            ["wsjtx", "from_dx", "listening", "frequency_checked_by", "receiver_error_hz", "notes"]
+        ),
+        st.sampled_from([0, 1, 10**19, "echo", "nothing", "\x1b[2J", []]),
+    ),
 )
 
 
