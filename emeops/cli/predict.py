@@ -11,6 +11,8 @@ from emeops.station.file import load_station_file
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.station.locator import locator_of
 from emeops.station.model import Aim, Site, Station
+from emeops.station.settings import StationFile
+from emeops.station.table import normal_key
 from emeops.station.units import format_frequency
 from emeops.times import format_time, parse_time
 
@@ -39,16 +41,18 @@ def predict(
     """Predict the echo: where to point, where to listen, and how strong it will be."""
     from emeops.predict.predictor import Predictor
 
-    station = load_station_file(config).station
+    file = load_station_file(config)
+    station = file.station
     time_s = time.time() if when is None else parse_time(when)
     prediction = Predictor(station).predict(time_s, parse_aim(aim))
     if as_json:
         print_json(prediction)
     else:
-        _print_summary(station, prediction)
+        _print_summary(file, prediction)
 
 
-def _print_summary(station: Station, prediction: "Prediction") -> None:
+def _print_summary(file: StationFile, prediction: "Prediction") -> None:
+    station = file.station
     heading = station.callsign, format_frequency(prediction.frequency_hz), format_time(prediction.time_s)
     console.print("  ".join(filter(None, heading)), style="bold")
     console.print(_place(station.site))
@@ -56,7 +60,7 @@ def _print_summary(station: Station, prediction: "Prediction") -> None:
         console.print(f"Note: {warning}", style="yellow")
     _section("Moon", _moon_rows(prediction))
     _section("Echo", _echo_rows(prediction))
-    _section("Where to listen", _window_rows(station, prediction))
+    _section("Where to listen", _window_rows(station, prediction) + _receiver_rows(file))
     _section("Strength", _strength_rows(prediction))
     if station.dx and prediction.dx:
         _section(f"DX {station.dx.callsign}", [("Site", _place(station.dx.site)), *_dx_rows(prediction.dx)])
@@ -134,6 +138,13 @@ def _window_rows(station: Station, prediction: "Prediction") -> Rows:
     if width.half_width_hz > largest.half_width_hz:
         return [*rows, ("Largest term", width.cure), ("Largest unknown", largest.cure)]
     return [*rows, ("Largest term", largest.cure)]
+
+
+def _receiver_rows(file: StationFile) -> Rows:
+    table = {normal_key(key): value for key, value in file.plugins.get("receiver", {}).items()}
+    if table.get("source", "simulator") == "simulator" or "frequency_error" in table:
+        return []
+    return [("Receiver", "the window assumes that it is on frequency")]
 
 
 def _strength_rows(prediction: "Prediction") -> Rows:

@@ -8,9 +8,12 @@ from rich.table import Table
 from rich.text import Text
 
 from emeops.cli.common import OptionalConfig, connect, console
+from emeops.errors import BusError
+from emeops.logbook._receiver import limit_range, live_correction, upper_limit_db
 from emeops.messages.daemon import State, Status
+from emeops.messages.log import Measurement
 from emeops.messages.prediction import Prediction
-from emeops.messages.receiver import Verdict
+from emeops.messages.receiver import Advice, ReceiverState, Verdict
 from emeops.messages.rig import KeyerState, RigState
 from emeops.messages.rotator import Position, RotatorState
 from emeops.station.units import format_frequency
@@ -33,17 +36,26 @@ def watch(
     once: Annotated[bool, typer.Option("--once", help="Print it once and end.")] = False,
 ) -> None:
     """Watch the running station in the terminal. Ctrl-C ends it."""
-    topics = (Prediction, Status, Verdict, RigState, RotatorState, KeyerState)
+    topics = (Prediction, Status, Verdict, ReceiverState, RigState, RotatorState, KeyerState)
     with connect(config, topics) as client, suppress(KeyboardInterrupt):
         if once or not console.is_terminal:
             for kind in (Prediction, State, Status):
                 client.wait_for(kind, timeout_s=client.timeout_s)
+            _wait_for_receiver(client)
             console.print(_view(client))
             return
         with Live(console=console, auto_refresh=False) as live:
             while True:
                 live.update(_view(client), refresh=True)
                 time.sleep(0.25)
+
+
+def _wait_for_receiver(client: "Client") -> None:
+    """Give a running receiver the time to repeat its state and its verdict."""
+    if (status := client.latest(Status)) and "receiver" in status.plugins:
+        with suppress(BusError):  # its health, which is shown, says why it is silent
+            for kind in (ReceiverState, Verdict):
+                client.wait_for(kind, timeout_s=STALE_S)
 
 
 def _view(client: "Client") -> Table:
@@ -57,7 +69,7 @@ def _view(client: "Client") -> Table:
     if prediction and state and status:
         clock = format_time(prediction.time_s) + "  SIMULATED CLOCK" * status.simulated
         rows.append((state.station.callsign, f"{format_frequency(prediction.frequency_hz)}  {clock}"))
-        rows += _sky(prediction) + _station(client) + _health(status)
+        rows += _sky(prediction) + _receiver(client) + _station(client) + _health(status)
     for label, value in rows:
         table.add_row(Text(label), Text(value) if isinstance(value, str) else value)
     return table
@@ -90,11 +102,40 @@ def _sky(prediction: Prediction) -> list[Row]:
     return rows + [("Note", Text(warning, "yellow")) for warning in prediction.warnings]
 
 
+def _receiver(client: "Client") -> list[Row]:
+    rows: list[Row] = []
+    if (receiver := client.fresh(ReceiverState, STALE_S)) and receiver.calibration:
+        rows.append(("Frequency", f"receiver {live_correction(receiver.calibration)}"))
+    if (verdict := client.fresh(Verdict, 3 * STALE_S)) is None:
+        return rows
+    if stack := verdict.stack:
+        rows.append(("Echo", f"{_found(stack)}, {stack.count} pulses{' (simulated)' * verdict.simulated}"))
+        if stack.refusal:
+            rows.append(("", Text(stack.refusal, "yellow")))
+    rows += [("Note", Text(_advice(note), "yellow")) for note in verdict.notes]
+    return rows + [
+        ("Why no echo?" if rank == 1 else "", f"{rank}. {_advice(cause)}")
+        for rank, cause in enumerate(verdict.causes, start=1)
+    ]
+
+
+def _found(stack: Measurement) -> str:
+    if stack.refusal:
+        return "cannot tell"
+    if stack.snr_db is not None:
+        return f"detected at {stack.snr_db:+.1f} dB"
+    if (limit_db := upper_limit_db(stack)) is None:
+        return "not yet"
+    offsets = limit_range(stack)
+    return f"not yet, below {limit_db:+.1f} dB" + (offsets and f" from {offsets}")
+
+
+def _advice(advice: Advice) -> str:
+    return f"{advice.text} {advice.cure}".strip()
+
+
 def _station(client: "Client") -> list[Row]:
     rows: list[Row] = []
-    if (verdict := client.fresh(Verdict, 3 * STALE_S)) and (stack := verdict.stack):
-        found = f"detected at {stack.snr_db:+.1f} dB" if stack.snr_db is not None else "not yet"
-        rows.append(("Echo", f"{found}, {stack.count} pulses{' (simulated)' * verdict.simulated}"))
     if (rig := client.fresh(RigState, STALE_S)) and rig.receive_dial_hz is not None:
         rows.append(("Rig", f"{rig.mode}  dial {format_frequency(rig.receive_dial_hz)}"))
     if dish := client.fresh(RotatorState, STALE_S):

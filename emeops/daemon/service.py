@@ -16,6 +16,7 @@ from msgspec import UNSET
 from msgspec.structs import replace
 
 from emeops.bus.hub import Busy, Hub, Respond
+from emeops.daemon._unchecked import with_receiver_tolerance
 from emeops.daemon.boxes import Boxes, echo_box
 from emeops.daemon.changes import changed
 from emeops.daemon.clock import Clock
@@ -33,6 +34,7 @@ from emeops.messages.daemon import Answer, Command, Heartbeat, State, Status, Ti
 from emeops.messages.echoes import EchoBox, Transmission
 from emeops.messages.log import Session
 from emeops.messages.prediction import Prediction
+from emeops.messages.receiver import Calibration, ReceiverState
 from emeops.messages.rig import RigState
 from emeops.messages.rotator import RotatorState
 from emeops.plugin import load_plugin
@@ -175,7 +177,7 @@ class Daemon:
             self._sky_problem = str(error)
             return None
         self._sky_problem = None
-        return prediction
+        return with_receiver_tolerance(prediction, self._calibration())
 
     def _repeat(self) -> None:
         self._hub.publish(self._state())
@@ -224,14 +226,20 @@ class Daemon:
             return dish.actual_aim or self._aim
         return self._aim
 
+    def _calibration(self) -> Calibration | None:
+        receiver, age_s = self._device(ReceiverState)
+        return receiver.calibration if receiver and age_s < DEVICE_STALE_S else None
+
     def _box(self, sent: Transmission) -> EchoBox:
         aim, plan = self._true_aim(), FrequencyPlan.of(self._station)
         return echo_box(sent, self._clock.now_s(), lambda time_s: self._predictor.predict(time_s, aim), plan)
 
     def _predict_elsewhere(self) -> Callable[[float], Prediction]:
         """A function that a worker thread can call, for the station as it is now."""
-        station, aim = self._station, self._true_aim()
-        return lambda time_s: _predictor_for(station, threading.get_ident()).predict(time_s, aim)
+        station, aim, calibration = self._station, self._true_aim(), self._calibration()
+        return lambda time_s: with_receiver_tolerance(
+            _predictor_for(station, threading.get_ident()).predict(time_s, aim), calibration
+        )
 
     def _on_message(self, message: Message) -> None:
         match message:

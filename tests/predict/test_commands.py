@@ -47,6 +47,19 @@ def test_predict_names_a_coarse_locator_and_a_hidden_moon(run):
     assert "in 2500 Hz" not in text
 
 
+@pytest.mark.parametrize(
+    ("table", "said"),
+    [
+        ('source = "rtl_tcp"', True),
+        ('source = "rtl_tcp"\nfrequency_error = "0 Hz"', False),
+        ('source = "simulator"', False),
+    ],
+)
+def test_predict_says_when_it_takes_the_receivers_frequency_on_trust(run, table, said):
+    text = words(run("predict", extra=f"[plugins.receiver]\n{table}\n"))
+    assert ("the window assumes that it is on frequency" in text) == said
+
+
 def test_predict_json_takes_the_time_and_the_aim(run):
     made = json.loads(run("predict", "--json", "--aim=-0.1,0.05").stdout)
     assert (made["schema"], made["time"], made["dx"]) == (1, MOON_UP, None)
