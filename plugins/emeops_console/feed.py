@@ -104,6 +104,7 @@ class Feed:
                 "latest": latest,
                 "carrier_hz": prediction
                 and self._history.carrier_hz(prediction.time_s, prediction, self._rig_hz()),
+                "hops": prediction and self._history.hops(prediction),
                 "rows": list(browser.rows),
                 "history": browser.history[-HISTORY_ROWS_A_BATCH:],
                 "boxes": list(browser.boxes),

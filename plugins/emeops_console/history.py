@@ -10,6 +10,7 @@ from emeops.messages.prediction import Prediction
 from emeops.messages.receiver import Overview, WaterfallRow
 from emeops.station.model import Record
 from emeops.times import to_seconds
+from emeops_console._hops import Hops, find_hops
 
 KEPT_S = 300.0
 MAX_ROWS = 3000
@@ -45,14 +46,27 @@ class History:
         self.boxes: dict[str, Box] = {}
 
     def carrier_hz(self, time_s: float, prediction: Prediction, idle_hz: float | None) -> float:
-        """What the echo of this instant was sent on. With no echo of late: `idle_hz`, or the station's."""
+        """What the echo of this instant was sent on. With no echo of late: `idle_hz`, or the station's.
+
+        Once that echo has ended the next pulse takes over, so that its leakage lies on its own carrier.
+        """
+        next_hz = None
         for entry in reversed(self.boxes.values()):
             box = entry.box
             if to_seconds(box.start) - LEAD_S <= time_s:
                 if time_s < to_seconds(box.end) + HOLD_S and entry.frequency_hz == prediction.frequency_hz:
-                    return box.transmit_hz
+                    return next_hz if next_hz and time_s > to_seconds(box.end) + LEAD_S else box.transmit_hz
                 break
+            if to_seconds(box.transmit_start) - LEAD_S <= time_s:
+                next_hz = box.transmit_hz
         return idle_hz or prediction.frequency_hz
+
+    def hops(self, prediction: Prediction) -> Hops | None:
+        """Return the band in which the pulses on this frequency hop, until `HOLD_S` after the last."""
+        boxes = [each.box for each in self.boxes.values() if each.frequency_hz == prediction.frequency_hz]
+        if not boxes or prediction.time_s > to_seconds(boxes[-1].end) + HOLD_S:
+            return None
+        return find_hops([box.transmit_hz for box in boxes], prediction.frequency_hz)
 
     def add_row(self, message: WaterfallRow, prediction: Prediction, idle_hz: float | None) -> Row:
         middle_s = message.time_s - message.duration_s / 2

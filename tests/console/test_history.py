@@ -65,6 +65,48 @@ def test_a_row_has_the_carrier_of_the_pulse_whose_echo_it_holds(prediction):
     assert history.carrier_hz(NOW_S + 7, replace(prediction, frequency_hz=HZ + 1e6), None) == HZ + 1e6
 
 
+def test_the_next_pulse_takes_over_once_an_echo_has_ended(prediction):
+    history = History()
+    history.add_box(box(0, HZ + 100), prediction)
+    history.add_box(box(6, HZ - 200), prediction)
+    offsets = [history.carrier_hz(NOW_S + after_s, prediction, None) - HZ for after_s in (4, 5.5, 6.5, 9)]
+    assert offsets == [100, 100, -200, -200]
+
+
+def hops_after_each(prediction, offsets_hz):
+    history, found = History(), []
+    for number, offset_hz in enumerate(offsets_hz):
+        history.add_box(box(6 * number, HZ + offset_hz), prediction)
+        found.append(history.hops(prediction))
+    return found
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("hop_hz", [200, 5000])
+def test_hops_are_framed_round_the_stations_frequency(prediction, hop_hz, seed):
+    offsets_hz = np.random.default_rng(seed).uniform(-hop_hz, hop_hz, 50)
+    found = hops_after_each(prediction, offsets_hz)
+    assert {hops.centre_hz for hops in found[10:]} == {HZ}
+    assert found[-1].reach_hz == pytest.approx(np.abs(offsets_hz).max())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_frame_follows_doppler_correction_and_not_the_hops(prediction, seed):
+    steered_hz = 5000 + 3.0 * np.arange(50)
+    offsets_hz = steered_hz + np.random.default_rng(seed).uniform(-200, 200, 50)
+    found = hops_after_each(prediction, offsets_hz)[20:]
+    centres_hz = np.array([hops.centre_hz - HZ for hops in found])
+    assert centres_hz == pytest.approx(steered_hz[20:], abs=100)
+    assert np.abs(np.diff(centres_hz)).mean() < 10  # the carrier itself moves by 133 Hz on average
+
+
+@pytest.mark.parametrize(
+    "offsets_hz", [[0] * 5, [900, 870, 840, 840, 810], [0, 0, -4000, -4010, 0, 0], [50, -50, 80] + [0] * 10]
+)
+def test_a_steady_steered_or_retuned_carrier_is_not_hopping(prediction, offsets_hz):
+    assert hops_after_each(prediction, offsets_hz)[-1] is None
+
+
 def test_history_forgets_the_old_and_after_a_clock_step_the_future(prediction):
     history = History()
     for after_s in (-KEPT_S - 10, -10, 10):

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from emeops.cli.demo import SCENES
+from emeops.messages.echoes import EchoBox
 from emeops.messages.prediction import Prediction
 from tests.console.station import Plot, figure, running_console
 from tests.support import ROOT, eventually
@@ -110,6 +111,28 @@ def test_without_doppler_the_echoes_line_up_and_move_with_the_aim(station, page)
         assert reading_at(page, plot.centres[0]) == pytest.approx(offset_hz, abs=4)
     finally:
         station.client.set(aim={"cross_deg": 0})
+
+
+def test_with_hops_the_picture_holds_still_and_every_echo_is_in_its_box(tmp_path, open_page):
+    base = (ROOT / "emeops/scenes/1296mhz.toml").read_text()
+    hopping = RECEIVER + 'hop = "200 Hz"\nsnr_change = "6 dB"\n'
+    with running_console(tmp_path, hopping, base=base, time=SCENES["1296mhz"], speed=3) as running:
+        page = unsmoothed(open_page(running.url))
+        expect(page.locator("#axis-name")).to_contain_text("from the middle of the hops")
+        plot = plot_with(page, 7)
+        assert max(plot.centres) - min(plot.centres) > 200
+        middle_x = page.locator("#image").bounding_box()["width"] / 2
+        page.locator("#axis").get_by_text("Air").click()
+        for _ in range(3):
+            now = running.client.now()
+            running.client.wait_for(EchoBox, lambda box, now=now: box.transmit_start > now)
+            middle_hz = 1e6 * reading_at(page, middle_x)
+            prediction = running.client.latest(Prediction)
+            # The middle lies half the screen's Doppler drift, 6 Hz, from the echo of an unhopped pulse.
+            assert middle_hz == pytest.approx(prediction.frequency_hz + prediction.echo.doppler_hz, abs=15)
+
+        page.check("#straight")
+        assert plot_with(page, 5, lambda plot: max(plot.centres) - min(plot.centres) < 3).share_inside() > 0.8
 
 
 def test_the_three_axes_name_the_same_frequency(page):

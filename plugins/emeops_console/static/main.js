@@ -2,6 +2,7 @@
 
 import { inNextFrame } from "./canvas.js";
 import { connect, isFresh, latest, onBatch } from "./feed.js";
+import { updateFindings, updateUnchecked } from "./panels/_findings.js";
 import { updateBudget } from "./panels/budget.js";
 import { updateDevices } from "./panels/devices.js";
 import { updateBanner, updateHeader } from "./panels/header.js";
@@ -17,7 +18,7 @@ import { drawWaterfall, updateRowsNotice } from "./waterfall/waterfall.js";
 
 const PANELS_MS = 450;
 const WATCH_MS = 100;
-const ALWAYS = [updateHeader, updateVerdict, updateDevices, updateTrouble];
+const ALWAYS = [updateHeader, updateVerdict, updateFindings, updateUnchecked, updateDevices, updateTrouble];
 const BY_TAB = {
   moon: [updateMoon, updatePass],
   budget: [updateBudget],

@@ -4,6 +4,7 @@ import { byId, notice, setAttribute, show, write, writeList, writeTable } from "
 import { latest } from "../feed.js";
 import { clock, count, number, seconds } from "../format.js";
 import { command } from "../requests.js";
+import { chainRows } from "./_findings.js";
 
 const FAULTS_SHOWN = 3;
 
@@ -39,6 +40,7 @@ function updateReceiver(receiver) {
   const rows = [
     ["Pulses", `${number(receiver.pulses_measured)} measured, ${number(receiver.pulses_skipped)} skipped`],
     ["Stream", `${count(receiver.gaps, "gap")}, ${number(receiver.lag_s, 1, "s")} behind`],
+    ...chainRows(receiver),
     ["Latency", receiver.measured_latency_s !== null && `${number(receiver.measured_latency_s, 2, "s")} by leakage`],
     ["Recording", receiver.recording],
   ];

@@ -9,7 +9,8 @@ import { isPresent } from "./health.js";
 
 const drawLazily = lazily(byId("stack"));
 
-function observedSnr({ detected, snr_db, snr_error_db, snr_limit_db }) {
+function observedSnr({ detected, refusal, snr_db, snr_error_db, snr_limit_db }) {
+  if (refusal) return "–";
   if (detected && snr_db !== null) return withError(signed(snr_db, 1), snr_error_db, 1, "dB");
   return Number.isFinite(snr_limit_db) ? `below ${signed(snr_limit_db, 1, "dB")}` : "–";
 }
@@ -26,12 +27,15 @@ function words(verdict) {
   if (!verdict) return isPresent("receiver") ? ["Waiting", "for the receiver"] : ["No receiver", "Predictions only"];
   const toGo = verdict.pulses_to_go;
   const parts = [stack ? count(stack.count, "pulse") : "No pulse heard"];
-  if (Number.isFinite(stack?.false_alarm_probability)) {
+  // A refusal is cured by the change that it names, and not by more pulses.
+  const waiting = !stack?.detected && !stack?.refusal;
+  if (Number.isFinite(stack?.false_alarm_probability) && !stack.refusal) {
     parts.push(`false alarm ${probability(stack.false_alarm_probability)}`);
   }
-  if (!stack?.detected && toGo > 0) parts.push(`about ${number(toGo)} more predicted`);
-  if (!stack?.detected && toGo === 0) parts.push("overdue by the prediction");
+  if (waiting && toGo > 0) parts.push(`about ${number(toGo)} more predicted`);
+  if (waiting && toGo === 0) parts.push("overdue by the prediction");
   if (skipped) parts.push(`last pulse skipped: ${skipped}`);
+  if (stack?.refusal) return ["Cannot tell", parts.join(" · ")];
   return [stack?.detected ? "Echo detected" : "Not yet", parts.join(" · ")];
 }
 

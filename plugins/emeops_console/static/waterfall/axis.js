@@ -6,7 +6,9 @@ import { megahertz, signed } from "../format.js";
 const inMegahertz = (hz, stepHz) => megahertz(hz, Math.max(3, stepDigits(stepHz / 1e6)));
 
 // A place on the plot reads `sign * (place - zeroHz)` on the axis.
-export function frequencyAxis(kind, view, carrierHz, loHz) {
+export function frequencyAxis(kind, view, carrierHz, loHz, hops = null) {
+  // Rows of many carriers share the axis, so it counts from their middle and does not jump with each.
+  if (hops) carrierHz = hops.centre_hz;
   const airZeroHz = view.straight ? -carrierHz : 0;
   const ifSign = loHz > carrierHz ? -1 : 1;
   const axis = {
@@ -16,7 +18,7 @@ export function frequencyAxis(kind, view, carrierHz, loHz) {
       sign: 1,
       zeroHz: airZeroHz + carrierHz,
       unit: "Hz",
-      name: "from the transmitter",
+      name: hops && !view.straight ? "from the middle of the hops" : "from the transmitter",
       text: (hz, stepHz) => signed(hz, stepDigits(stepHz)),
     },
   }[kind];

@@ -59,19 +59,22 @@ export class View {
     return (this.firstLine - y) * this.secondsPerPixel;
   }
 
-  advance(nowS, prediction, carrierHz) {
+  advance(nowS, prediction, carrierHz, hops = null) {
     const elapsedS = Math.abs(nowS - this.nowS);
     this.nowS = nowS;
     if (!this.paused) this.topS = nowS + AHEAD_S;
     if (!this.following) return;
     const { echo, window } = prediction;
     const driftHz = this.straight ? 0 : echo.doppler_rate_hz_s * this.spanS;
-    if (this.fitted) this.#fit(window.high_hz - window.low_hz, driftHz);
+    const hopsHz = hops && !this.straight ? 2 * hops.reach_hz : 0;
+    if (this.fitted) this.#fit(window.high_hz - window.low_hz, Math.abs(driftHz) + hopsHz);
+    // The picture holds still while every hop fits into it. Zoomed in further, it goes to each echo.
+    const followedHz = hopsHz && hopsHz < this.spanHz ? hops.centre_hz : carrierHz;
     // Glide to a new aim, so that the box is seen to move.
     const aimHz = window.centre_hz - echo.doppler_hz;
     const slackHz = 0.12 * this.spanHz;
     this.#aimHz = aimHz + clamp((this.#aimHz - aimHz) * Math.exp(-elapsedS / 20), -slackHz, slackHz);
-    const echoHz = this.place(carrierHz + echo.doppler_hz + this.#aimHz, carrierHz, echo.doppler_hz);
+    const echoHz = this.place(followedHz + echo.doppler_hz + this.#aimHz, followedHz, echo.doppler_hz);
     this.centreHz = echoHz - clamp(driftHz / 2, -0.28 * this.spanHz, 0.28 * this.spanHz);
   }
 

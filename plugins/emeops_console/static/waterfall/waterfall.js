@@ -17,6 +17,7 @@ const canvas = byId("image");
 const view = new View();
 const picture = new Picture(canvas, view);
 let carrierHz = 0;
+let hops = null;
 let epoch;
 let pointer = null;
 let smoothHz = 0;
@@ -32,6 +33,7 @@ onBatch((batch) => {
   batch.boxes.forEach(addBox);
   if (tick) forgetOld(seconds(tick.time));
   carrierHz = batch.carrier_hz;
+  hops = batch.hops;
 });
 
 // Smoothing over the echo's own width shows it best. It is held, as each change repaints every line.
@@ -50,7 +52,7 @@ function readout(axis) {
 }
 
 const currentAxis = () =>
-  frequencyAxis(byId("axis").querySelector(":checked").value, view, carrierHz, latest("state").station.lo_hz);
+  frequencyAxis(byId("axis").querySelector(":checked").value, view, carrierHz, latest("state").station.lo_hz, hops);
 
 export function drawWaterfall() {
   const [tick, prediction] = [latest("tick"), latest("prediction")];
@@ -58,7 +60,7 @@ export function drawWaterfall() {
   [view.width, view.height] = [canvas.clientWidth, canvas.clientHeight];
   view.spanS = Number(byId("span").value);
   view.straight = byId("straight").checked;
-  view.advance(seconds(tick.time), prediction, carrierHz);
+  view.advance(seconds(tick.time), prediction, carrierHz, hops);
   picture.update(smoothing(prediction));
   picture.paint(contrastColours(picture));
   const axis = currentAxis();
