@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import deque
 from typing import Any
 
 from emeops.devices.link import DeviceError, RequestFailed
@@ -12,12 +11,14 @@ from emeops.errors import BusError, InputError
 from emeops.messages.daemon import Tick
 from emeops.messages.echoes import EchoBox
 from emeops.messages.prediction import Prediction
+from emeops.messages.receiver import ReceiverState
 from emeops.messages.rig import MODE_NAMES, DopplerMode, KeyerState, PlannedPulse, RigState
 from emeops.plugin import Context
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.station.units import format_frequency
 from emeops.times import to_datetime, to_seconds
 from emeops_rig import doppler
+from emeops_rig._hold import EchoHold
 from emeops_rig.backends import open_rig
 from emeops_rig.knob import Knob
 from emeops_rig.settings import RigSettings
@@ -28,7 +29,8 @@ REPEAT_S = 0.25
 DAEMON_STALE_S = 1.0
 KEYER_STALE_S = 2.0  # by then its guard has unkeyed
 OTHER_BAND_HZ = 5e6
-LONGEST_HOLD_S = 5.0
+LONGEST_HOLD_S = 5.0  # unused, and kept for programs that import it
+_RECEIVER_STALE_S = 3.0
 
 _REAL_RIG = "The clock is simulated, so a real rig is left alone."
 
@@ -53,7 +55,11 @@ class Steering:
         self._mode = self._mode_before_restart()
         self._device = Reconnecting(self._connect)
         self._knob = Knob(context.client)
-        self._echoes: deque[EchoBox] = deque(maxlen=8)
+        self._hold = EchoHold()
+        # The mode and operating frequency for which the dial was set to receive; None while it is elsewhere
+        self._listening_for: tuple[DopplerMode, float] | None = None
+        self._unrestored = False  # a VFO is still set for a transmission
+        self._over_hz: float | None = None  # the carrier, while the rig says that it transmits
         self._problem = ""
         self._on_other_band = False
         self._ready_for: str | None = None
@@ -68,7 +74,7 @@ class Steering:
                 wait_s = min(max(self._next_poll_s - time.monotonic(), 0.0), POLL_S)
                 for message in self._context.poll(wait_s, {"mode": self._set_mode}):
                     if isinstance(message, EchoBox):
-                        self._echoes.append(message)
+                        self._hold.note_box(message)
                 pulse = self._pulse()
                 if pulse != self._pulse_seen or time.monotonic() >= self._next_poll_s:
                     self._pulse_seen = pulse
@@ -101,7 +107,7 @@ class Steering:
             if self._is_simulated_clock():
                 raise DeviceError(_REAL_RIG)
             refuse_shared_port(self._context.file, self._context.name, self._settings.port)
-        self._on_other_band = False
+        self._on_other_band, self._listening_for = False, None
         return Tuner(
             open_rig(self._settings, self._dial_hz(0.0, self._settings.receive_tone_hz)), self._publish
         )
@@ -110,10 +116,10 @@ class Steering:
         before = (self._problem, self._ready_for)
         # Nothing may be waiting in rigctld's queue when the keyer wants to unkey.
         if pulse is None or pulse.id != self._ready_for:
-            after_pulse, self._ready_for = self._ready_for is not None, None
+            self._ready_for = None
             if tuner := self._device.get():
                 self._context.beat()
-                self._attend(tuner, pulse, after_pulse)
+                self._attend(tuner, pulse)
             else:
                 self._problem = self._device.problem
         if before != (self._problem, self._ready_for) or time.monotonic() > self._published_s + REPEAT_S:
@@ -123,18 +129,19 @@ class Steering:
         else:
             self._context.report("ok", MODE_NAMES[self._mode])
 
-    def _attend(self, tuner: Tuner, pulse: PlannedPulse | None, after_pulse: bool) -> None:
+    def _attend(self, tuner: Tuner, pulse: PlannedPulse | None) -> None:
         began_s = time.monotonic()
         try:
             tuner.read(everything=pulse is not None)
             self._context.beat()
             self._follow_knob(tuner)
+            self._follow_ptt(tuner)
             if pulse is not None:
                 if self._prepare(tuner, pulse):
                     self._ready_for = pulse.id
                     self._retune_s = 0.0 if tuner.split else time.monotonic() - began_s
             elif self._mode != "observe":
-                self._track(tuner, after_pulse)
+                self._track(tuner)
             self._problem = "" if self._mode == "observe" else tuner.problem or self._step_advice(tuner)
         except _Held as reason:
             self._problem = str(reason)
@@ -158,8 +165,16 @@ class Steering:
         if self._client.fresh(Tick, DAEMON_STALE_S):
             self._knob.tell_daemon()
 
+    def _follow_ptt(self, tuner: Tuner) -> None:
+        if tuner.transmitting:
+            self._over_hz = self._carrier_hz(tuner)
+        elif self._over_hz is not None:
+            if prediction := self._client.latest(Prediction):
+                self._hold.note_key_up(self._client.now_s(), prediction.echo.delay_s, self._over_hz)
+            self._over_hz = None
+
     def _prepare(self, tuner: Tuner, pulse: PlannedPulse) -> bool:
-        """Set the transmit frequency once, for the middle of the pulse."""
+        """Set the transmit frequency once, for the middle of the pulse and with its hop."""
         if tuner.transmitting or self._keyed():
             raise _Held("The rig is already transmitting.")
         if self._mode == "observe":
@@ -168,39 +183,74 @@ class Steering:
             return True
         prediction = self._prediction(tuner)
         middle_s = (to_seconds(pulse.start) + to_seconds(pulse.end)) / 2
-        return tuner.use_split(self._settings.split) and self._tune_transmit(tuner, prediction, middle_s)
+        if not tuner.use_split(self._settings.split):
+            return False
+        if tuner.split and self._step_hz(tuner) > 1 and not self._knob.in_hand:
+            # The keyer has waited out the last echo. Between close pulses there is no other time for a step.
+            self._listening_for = None
+            self._tune_receive(tuner, prediction)
+        self._unrestored = True
+        return self._tune_transmit(tuner, prediction, middle_s, pulse.hop_hz) and tuner.transmit_is_settled
 
-    def _track(self, tuner: Tuner, after_pulse: bool) -> None:
+    def _track(self, tuner: Tuner) -> None:
         settings, prediction = self._settings, self._prediction(tuner)
-        if self._knob.in_hand and not after_pulse:
+        if self._knob.in_hand and not self._unrestored:
             return
         if tuner.transmitting or self._keyed():
             if settings.retune_in_transmit and not tuner.split and not self._keyed():
                 self._tune_transmit(tuner, prediction, self._client.now_s())
             return
         in_step = tuner.use_split(settings.split)
-        # Aim at the middle of the time for which this setting will stand.
-        now_s = self._client.now_s() + POLL_S * self._speed()
-        shift = doppler.receive_shift(self._mode, prediction, now_s)
-        wanted_hz = self._dial_hz(shift, settings.receive_tone_hz)
-        if after_pulse or not self._is_hearing_echo(tuner, wanted_hz):
-            tuner.tune_receive(wanted_hz)
+        self._tune_receive(tuner, prediction)
         if in_step and tuner.split:
             # A hand key gives no warning, so the transmit VFO is always kept ready.
-            self._tune_transmit(tuner, prediction, now_s + settings.over_s / 2)
+            self._tune_transmit(tuner, prediction, self._aim_s() + settings.over_s / 2)
+        self._unrestored = False
 
-    def _tune_transmit(self, tuner: Tuner, prediction: Prediction, time_s: float) -> bool:
-        shift = doppler.transmit_shift(self._mode, prediction, time_s)
-        return tuner.tune_transmit(self._dial_hz(shift, self._settings.transmit_tone_hz))
+    def _tune_transmit(
+        self, tuner: Tuner, prediction: Prediction, time_s: float, hop_hz: float = 0.0
+    ) -> bool:
+        shift, step_hz = doppler.transmit_shift(self._mode, prediction, time_s), self._settings.step_hz
+        # Rounded by itself, so that the hop is the same whichever way the Doppler rounds.
+        dial_hop_hz = round(FrequencyPlan.of(self._context.station).sign * hop_hz / step_hz) * round(step_hz)
+        if not tuner.split:
+            self._listening_for = None
+        return tuner.tune_transmit(self._dial_hz(shift, self._settings.transmit_tone_hz) + dial_hop_hz)
 
-    def _is_hearing_echo(self, tuner: Tuner, wanted_hz: int) -> bool:
-        """A coarse step waits for the echo to end: its moment is too uncertain to take out of the samples."""
-        step_hz = max(self._settings.step_hz, tuner.step_hz)
-        if step_hz == 1 or abs(wanted_hz - tuner.receive_hz) > 3 * step_hz:
-            return False
-        now_s = self._client.now_s()
-        spans = ((to_seconds(box.start), to_seconds(box.end)) for box in self._echoes)
-        return any(start - POLL_S < now_s < min(end, start + LONGEST_HOLD_S) for start, end in spans)
+    def _tune_receive(self, tuner: Tuner, prediction: Prediction) -> None:
+        """Follow the Doppler, unless a coarse step must wait for an echo to end."""
+
+        def wanted_hz(time_s: float) -> int:
+            shift = doppler.receive_shift(self._mode, prediction, time_s)
+            return self._dial_hz(shift, self._settings.receive_tone_hz)
+
+        purpose = (self._mode, self._knob.frequency_hz(self._context.station.radio.frequency_hz))
+        if purpose == self._listening_for and self._hold.holds(
+            self._client.now_s(),
+            prediction,
+            self._band_hz(),
+            self._step_hz(tuner),
+            lambda time_s: wanted_hz(time_s) - tuner.receive_hz,
+        ):
+            return
+        self._listening_for = purpose if tuner.tune_receive(wanted_hz(self._aim_s())) else None
+
+    def _aim_s(self) -> float:
+        """Return the middle of the time for which a setting made now will stand."""
+        return self._client.now_s() + POLL_S * self._speed()
+
+    def _band_hz(self) -> tuple[float, float] | None:
+        receiver = self._client.fresh(ReceiverState, _RECEIVER_STALE_S)
+        if receiver is None or receiver.low_hz is None or receiver.high_hz is None:
+            return None
+        return receiver.low_hz, receiver.high_hz
+
+    def _step_hz(self, tuner: Tuner) -> float:
+        return max(self._settings.step_hz, tuner.step_hz)
+
+    def _carrier_hz(self, tuner: Tuner) -> float:
+        plan = FrequencyPlan.of(self._context.station)
+        return plan.if_to_air(tuner.transmit_hz + self._settings.transmit_tone_hz)
 
     def _prediction(self, tuner: Tuner) -> Prediction:
         """The prediction to steer by."""
@@ -255,11 +305,10 @@ class Steering:
         self._published_s = min(max(effective_s, self._published_s), now_s)
         readings: dict[str, Any] = {}
         if tuner := self._tuner():
-            plan = FrequencyPlan.of(self._context.station)
             readings = {
                 "receive_dial_hz": tuner.receive_hz,
                 "transmit_dial_hz": tuner.transmit_hz,
-                "transmit_air_hz": plan.if_to_air(tuner.transmit_hz + self._settings.transmit_tone_hz),
+                "transmit_air_hz": self._carrier_hz(tuner),
                 "transmitting": tuner.transmitting or self._keyed(),
                 "split": tuner.split,
             }

@@ -37,6 +37,10 @@ class _Vfo:
     def is_at(self, hz: int | None) -> bool:
         return hz is not None and _step_between(hz, self.hz) is not None
 
+    def miss_hz(self, hz: float) -> float:
+        """Return how far a reading is from the last write, or 0 if no write stands."""
+        return 0.0 if self.asked_hz is None else abs(hz - self.asked_hz)
+
 
 class Tuner:
     """`changed` is called with the `time.monotonic()` at which each change of the read-back took effect."""
@@ -62,6 +66,12 @@ class Tuner:
     @property
     def transmit_hz(self) -> float:
         return self._split_dial.hz if self.split else self._dial.hz
+
+    @property
+    def transmit_is_settled(self) -> bool:
+        """A small write that the rig shows late looks, at first, like one that it has rounded away."""
+        vfo = self._split_dial if self.split else self._dial
+        return vfo.miss_hz(vfo.hz) < self.step_hz or time.monotonic() > vfo.asked_s + RETRY_S
 
     @property
     def problem(self) -> str:
@@ -155,7 +165,8 @@ class Tuner:
                 return
         self._doubt_s = None
         before_hz, vfo.hz = vfo.hz, hz
-        if vfo.unanswered_s is not None and vfo.is_at(vfo.asked_hz):
+        nearer = vfo.miss_hz(hz) < min(vfo.miss_hz(before_hz), self.step_hz)
+        if (nearer or vfo.unanswered_s is not None) and vfo.is_at(vfo.asked_hz):
             vfo.unanswered_s = None  # our own write, shown late
         elif hz != before_hz:
             self._turned_hz += hz - before_hz if self.known else 0.0

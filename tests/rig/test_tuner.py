@@ -50,6 +50,21 @@ def test_a_write_that_shows_late_is_not_the_knob():
     assert tuner.take_turn_hz() == 0
 
 
+def test_a_hop_from_a_round_frequency_that_shows_late_is_waited_for_and_is_not_the_knob():
+    class Slow(SimulatedRig):
+        def set_dial(self, hz):
+            self.obey = lambda: SimulatedRig.set_dial(self, hz)
+
+    rig = Slow(START_HZ)
+    tuner = tuner_of(rig)
+    tuner.tune_transmit(START_HZ + 60)  # which a rig with 100 Hz steps would round away
+    assert not tuner.transmit_is_settled
+    rig.obey()
+    tuner.read()
+    assert tuner.transmit_is_settled
+    assert (tuner.transmit_hz, tuner.take_turn_hz()) == (START_HZ + 60, 0)
+
+
 def test_the_transmit_vfo_shown_while_ptt_falsely_reads_0_is_not_the_knob():
     rig = SimulatedRig(START_HZ)
     tuner = tuner_of(rig)
