@@ -57,6 +57,12 @@ address = "127.0.0.1:7733"
 # address = "127.0.0.1:4532"
 # mode = "own-echo"
 
+# Send the pulses of an echo test, once you arm it. Read the manual's keyer page before wiring it.
+# With hop, the rig moves each pulse's carrier at random, so that no birdie can pass for the echo.
+# [plugins.keyer]
+# backend = "simulator"
+# hop = "200 Hz"
+
 # The waterfall and the echo detector. Try the simulator before your own receiver.
 # [plugins.receiver]
 # source = "simulator"

@@ -1,13 +1,17 @@
 """What `emeops doctor` says of the keyer. It neither keys nor unkeys, and it opens no serial port."""
 
+import math
+import time
 from collections.abc import Iterator
 from contextlib import closing
 
 from emeops.devices.link import DeviceError
 from emeops.devices.ports import refuse_shared_port, require_port
 from emeops.devices.rigctld import Rigctld
+from emeops.errors import InputError
 from emeops.plugin import Finding
 from emeops.station.settings import StationFile
+from emeops_keyer import _hopping
 from emeops_keyer.guard.switches import RIGCTLD_TIMEOUT_S
 from emeops_keyer.limits import pulse_length_s
 from emeops_keyer.settings import SHORTEST_PULSE_S, KeyerSettings
@@ -17,6 +21,8 @@ _PERIGEE_DELAY_S = 2.33  # with the Moon overhead
 
 def check(file: StationFile, settings: KeyerSettings) -> Iterator[Finding]:
     yield from _timing(settings)
+    if settings.hop_hz:
+        yield _hop(file, settings)
     if settings.backend == "simulator":
         yield Finding("ok", "The keyer is simulated.")
         return
@@ -50,6 +56,38 @@ def _timing(settings: KeyerSettings) -> Iterator[Finding]:
             f"The pulses make a duty of {duty:.0f} %, so max_duty will disarm the keyer.",
             "Lengthen period, or shorten pulse.",
         )
+
+
+def _hop(file: StationFile, settings: KeyerSettings) -> Finding:
+    rig_mode = None
+    if "rig" in file.plugins:
+        # It may be written as "observe" or as "Observe only".
+        typed = str(getattr(_hopping.plugin_settings(file, "rig"), "mode", "")).lower()
+        rig_mode = "observe" if "observe" in typed else typed
+    step_hz = _hopping.rig_step_hz(file)
+    if obstacle := _hopping.obstacle(settings, rig_mode, step_hz):
+        return obstacle
+    room_hz = _room_hz(file) - step_hz
+    if room_hz < step_hz:
+        return _hopping.NO_ROOM
+    if room_hz < 2 * settings.hop_hz:
+        return Finding("ok", f"The passband narrows the hops to about {room_hz / 2:.0f} Hz either way.")
+    return Finding("ok", f"Pulses hop by up to {settings.hop_hz:g} Hz either way, if the receiver has room.")
+
+
+def _room_hz(file: StationFile) -> float:
+    """Return the span of carriers whose echo fits the receiver's stated passband now; infinite if unknown."""
+    from emeops.predict.predictor import Predictor
+
+    passband_hz = getattr(_hopping.plugin_settings(file, "receiver"), "passband_hz", None)
+    if passband_hz is None:
+        return math.inf
+    try:
+        prediction = Predictor(file.station).predict(time.time())
+    except InputError:
+        return math.inf  # a clock outside the ephemeris has a finding of its own
+    low_hz, high_hz = _hopping.carriers_heard_hz(prediction, *passband_hz)
+    return high_hz - low_hz
 
 
 def _ask_rigctld(host: str, port: int) -> Finding:

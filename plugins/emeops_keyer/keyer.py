@@ -15,18 +15,20 @@ from emeops.messages.base import new_id
 from emeops.messages.daemon import Tick
 from emeops.messages.echoes import Transmission
 from emeops.messages.prediction import Prediction
+from emeops.messages.receiver import ReceiverState
 from emeops.messages.rig import KeyerState, PlannedPulse, RigState
 from emeops.messages.rotator import RotatorState
-from emeops.plugin import Context
+from emeops.plugin import Context, Level
 from emeops.times import to_datetime
 from emeops_keyer import interlocks
+from emeops_keyer._hopping import Hopper
 from emeops_keyer.guard.protocol import CONNECTING, STUCK, Progress, Pulse
 from emeops_keyer.limits import Duty, pulse_length_s
 from emeops_keyer.lines import Lines
 from emeops_keyer.settings import SHORTEST_PULSE_S, KeyerSettings
 
 # Ticks are queued so that a stop and an arm are seen in the order in which they were given.
-TOPICS = (Tick, Prediction, RigState, RotatorState)
+TOPICS = (Tick, Prediction, RigState, RotatorState, ReceiverState)
 
 BUSY_POLL_S = 0.01
 IDLE_POLL_S = 0.05
@@ -47,6 +49,7 @@ class _Cycle:
     start_s: float
     length_s: float
     announced_s: float  # on time.monotonic()
+    redrawn: bool = False
     order: Pulse | None = None
     frequency_hz: float | None = None
     sent: Transmission | None = None
@@ -60,6 +63,7 @@ class Keyer:
         self._settings = context.settings
         self._lines = lines
         self._duty = Duty(context.settings)
+        self._hopper = Hopper(context.settings, context.file)
         self._tick = self._client.wait_for(Tick)
         self._armed = False
         self._reason = "Not armed yet."
@@ -83,6 +87,8 @@ class Keyer:
                     self._follow_tick(message)
                 elif isinstance(message, RigState) and not message.connected:
                     self._disarm(interlocks.RIG_LOST)  # even if it is back by now
+                elif isinstance(message, ReceiverState) and (prediction := self._client.latest(Prediction)):
+                    self._hopper.hear(message, prediction)
             if self._context.stopping.is_set():
                 break
             self._turn()
@@ -133,6 +139,12 @@ class Keyer:
             self._disarm(fault)
             self._finish(self._turned_s)
         self._follow_pulse()
+        self._hopper.follow(
+            self._client.now_s(),
+            self._context.station.radio.frequency_hz,
+            self._client.latest(RigState),
+            sending=self._cycle is not None,
+        )
         if self._armed and (reason := self._hindrance() or self._session_limit() or self._advance()):
             self._disarm(reason)
         self._order()
@@ -188,7 +200,13 @@ class Keyer:
                 waiting = time.monotonic() < cycle.announced_s + RIG_PATIENCE_S
                 why = rig.problem if rig else ""
                 return "" if waiting else f"The rig did not set its transmit frequency. {why}".strip()
+            if not self._hopper.confirm(rig, cycle.plan.hop_hz) and not cycle.redrawn:
+                cycle.plan = replace(cycle.plan, id=new_id(), hop_hz=self._hopper.draw_hz())
+                cycle.redrawn, cycle.announced_s = True, time.monotonic()
+                return ""
             cycle.frequency_hz = rig.transmit_air_hz
+        elif self._settings.hop_hz and self._settings.backend == "simulator":
+            cycle.frequency_hz = self._context.station.radio.frequency_hz + cycle.plan.hop_hz
         # By now the rig has said how long it takes to retune.
         cycle.length_s = min(cycle.length_s, self._length_s())
         if reason := self._limit(cycle.start_s, cycle.length_s):
@@ -218,7 +236,12 @@ class Keyer:
         length_s = self._length_s()
         if reason := self._limit(start_s, length_s):
             return reason
-        plan = PlannedPulse(id=new_id(), start=to_datetime(start_s), end=to_datetime(start_s + length_s))
+        plan = PlannedPulse(
+            id=new_id(),
+            start=to_datetime(start_s),
+            end=to_datetime(start_s + length_s),
+            hop_hz=self._hopper.draw_hz(),
+        )
         self._cycle = _Cycle(plan, start_s, length_s, time.monotonic())
         return ""
 
@@ -302,7 +325,9 @@ class Keyer:
         if problem := self._device_problem():
             self._context.report("warning" if problem == CONNECTING else "error", problem)
         else:
-            self._context.report("ok", f"Armed.{self._advice}" if self._armed else self._reason)
+            doing = f"Armed.{self._advice}" if self._armed else self._reason
+            level: Level = "warning" if self._hopper.problem else "ok"
+            self._context.report(level, f"{doing} {self._hopper.summary}".strip())
 
 
 def run(context: Context[KeyerSettings]) -> None:

@@ -16,6 +16,7 @@ Delay = Annotated[float, Meta(ge=0)]
 
 SHORTEST_PULSE_S = 0.1
 ECHO_MARGIN_S = 0.1  # between the receiver being back and the echo's leading edge
+_WIDEST_HOP_HZ = 5000  # enough for the kilohertz-wide echoes of 122 GHz
 
 
 class KeyerSettings(Record, frozen=True, kw_only=True):
@@ -30,6 +31,7 @@ class KeyerSettings(Record, frozen=True, kw_only=True):
     lead_s: Delay | None = None  # from PTT to the carrier; None: see `ptt_lead_s`
     tail_s: Delay = 0.02  # from the end of the carrier to the release of PTT
     recovery_s: Delay = 0.05  # from there until the receiver hears
+    hop_hz: Annotated[float, Meta(ge=0, le=_WIDEST_HOP_HZ)] = 0.0  # either way, on the air
 
     min_elevation_deg: Annotated[float, Meta(ge=-2, le=90)] = 5.0
     max_key_down_s: Annotated[float, Meta(gt=0, le=600)] = 5.0

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from emeops.errors import InputError
 from emeops.messages.echoes import EchoBox, Transmission
 from emeops.messages.prediction import Prediction
+from emeops.messages.receiver import ReceiverState
 from emeops.messages.rig import KeyerState, RigState
 from emeops.messages.rotator import Position, RotatorState
 from emeops.station.model import Aim
@@ -65,7 +66,7 @@ def wires(tmp_path, monkeypatch):
 
 @contextmanager
 def keyer(station, tables, *others):
-    topics = (KeyerState, RigState, Prediction, Transmission, EchoBox)
+    topics = (KeyerState, RigState, Prediction, Transmission, EchoBox, ReceiverState)
     with listening(station, *topics) as client, ExitStack() as plugins:
         for name in (*others, "keyer"):
             plugins.enter_context(running_plugin(station, name, tables))

@@ -43,6 +43,8 @@ def examples(page):
         ("keyer", 'backend = "rigctld"\nport = "COM3"', "nothing is keyed on it"),
         ("keyer", 'backend = "rigctld"\nlead = "4 s"', "key down for 6.3 s"),
         ("keyer", 'backend = "simulator"\nlead = "-1 s"', "at least 0 s"),
+        ("keyer", 'backend = "simulator"\nhop = "200 kHz"', "at most 5"),
+        ("keyer", 'backend = "simulator"\nhop = "-200 Hz"', "at least 0 Hz"),
         ("rig", 'mode = "own eco"', "Did you mean own-echo"),
         ("rig", 'backend = "kenwood"', "port: it is missing"),
         ("rig", "port = 4532", "reached by `address`"),
