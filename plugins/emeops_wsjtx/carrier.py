@@ -41,7 +41,7 @@ def grid_site(grid: str) -> Site | None:
 def correction_hz(status: Status, steering: Saved, start_s: float, site: Site) -> float:
     """What WSJT-X adds to the dial to transmit, worked out from its grid squares as it does."""
     mode = steering.mode
-    if mode in ("none", "own-echo"):
+    if mode in ("none", "own-echo") or not steering.split:
         return 0.0
     if mode == "full-doppler" and status.mode == ECHO and not steering.retunes_in_transmit:
         mode = "call-dx"

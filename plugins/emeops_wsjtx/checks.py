@@ -55,6 +55,8 @@ def _saved(file: StationFile, settings: Settings, saved: Saved) -> Iterator[Find
         )
     else:
         yield Finding("ok", f"WSJT-X last closed in Doppler mode {saved.mode}.")
+    if warning := saved.split_warning(settings.doppler_mode or saved.mode):
+        yield warning
     site, grid = file.station.site, saved.grid[:6]
     if (
         grid

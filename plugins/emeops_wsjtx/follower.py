@@ -26,6 +26,7 @@ SILENT_S = 35.0  # two heartbeats missed
 _SETTLE_S = 0.5  # a grid being typed, or the burst of statuses at start-up
 _ECHO_LONGEST_S = 3.0
 _OVER_LONGEST_S = 300.0
+_REREAD_S = 2.0  # WSJT-X saves Split Operation as soon as it is changed
 
 
 class Follower:
@@ -40,7 +41,9 @@ class Follower:
         self._changed_s = -math.inf
         self._refusals: dict[str, str] = {}
         self._open: tuple[str, Transmission, float] | None = None  # instance, message, longest length
-        self._steering = self._read_steering()
+        self._steering = Saved()
+        self._read_s = -math.inf
+        self._read_steering()
 
     @property
     def transmitting(self) -> bool:
@@ -60,7 +63,7 @@ class Follower:
         if instance not in self._heard_s:
             if len(self._heard_s) >= MAX_INSTANCES:
                 return
-            self._steering = self._read_steering()
+            self._read_steering()
             if not isinstance(datagram, Status):
                 self._ask_for_status(instance)  # it sends one only when something changes
         self._heard_s[instance] = time.monotonic()
@@ -73,6 +76,8 @@ class Follower:
                 self._client.log(decode_observation(datagram, status, arrived_s, dx_call))
 
     def step(self) -> None:
+        if self._heard_s and time.monotonic() > self._read_s + _REREAD_S:
+            self._read_steering()
         for instance, heard_s in list(self._heard_s.items()):
             if time.monotonic() - heard_s > SILENT_S:
                 self._forget(instance, self._client.now_s())
@@ -105,6 +110,8 @@ class Follower:
                 f"WSJT-X shows the IF, {frequency}, so its Doppler is wrong. Enter the transverter's offset "
                 "under Settings > Frequencies > Station Information."
             )
+        if warning := self._steering.split_warning(self._steering.mode):
+            problem = f"{problem} {warning.text} {warning.cure}".strip()
         return problem, f"{status.mode} on {frequency}; Doppler mode taken as {self._steering.mode}"
 
     def end_transmission(self, end_s: float) -> None:
@@ -114,9 +121,11 @@ class Follower:
             end = to_datetime(max(start_s, min(end_s, start_s + longest_s)))
             self._client.publish(replace(sent, time=self._client.now(), end=end))
 
-    def _read_steering(self) -> Saved:
+    def _read_steering(self) -> None:
         saved = read_ini(self._settings.ini_path) or Saved()
-        return Saved(self._settings.doppler_mode or saved.mode, saved.retunes_in_transmit)
+        mode = self._settings.doppler_mode or saved.mode
+        self._steering = Saved(mode, saved.retunes_in_transmit, split=saved.split)
+        self._read_s = time.monotonic()
 
     def _is_in_band(self, status: Status) -> bool:
         return carrier.on_air_hz(status.sked_hz, self._context.station) is not None

@@ -1,10 +1,11 @@
-"""What WSJT-X saved in WSJT-X.ini when it last closed."""
+"""What WSJT-X saved in WSJT-X.ini when it last closed, or when its settings were last changed."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from emeops.errors import InputError
+from emeops.plugin import Finding
 from emeops.station.text import read_text
 from emeops_wsjtx.settings import DEFAULT_PORT, DopplerMode
 
@@ -24,6 +25,17 @@ class Saved:
     grid: str = ""
     server: str = ""
     port: str = ""
+    split: bool = True  # false with Split Operation or Rig on None, when WSJT-X corrects no Doppler
+
+    def split_warning(self, mode: DopplerMode) -> Finding | None:
+        """Say so if WSJT-X cannot carry out that Doppler mode."""
+        if self.split or mode == "none":
+            return None
+        return Finding(
+            "warning",
+            f"WSJT-X has Split Operation off, so it corrects no Doppler, though its mode is {mode}.",
+            "Under Settings > Radio, choose your rig and set Split Operation to Rig or Fake It.",
+        )
 
 
 def read_ini(path: Path) -> Saved | None:
@@ -44,4 +56,6 @@ def read_ini(path: Path) -> Saved | None:
         grid=value("MyGrid"),
         server=value("UDPServer", "127.0.0.1"),
         port=value("UDPServerPort", str(DEFAULT_PORT)),
+        # Qt stores the choice as an escaped @Variant(...), with its name in plain letters near the end.
+        split="split_mode_none" not in value("SplitMode") and value("Rig") != "None",
     )

@@ -49,3 +49,19 @@ def udp_socket(port=None):
     opened.bind(("127.0.0.1", port or free_port()))
     opened.settimeout(30)
     return opened
+
+
+def ini(split, rig="Icom IC-9700"):
+    """WSJT-X.ini in Doppler mode Call DX, beside a configuration that is not in use and has no split."""
+
+    def variant(choice):
+        name = f"split_mode_{choice}"
+        return (
+            rf"@Variant(\0\0\0\x7f\0\0\0\x1eTransceiverFactory::SplitMode\0\0\0\0\x{len(name) + 1:x}{name}\0)"
+        )
+
+    return (
+        f"[MultiSettings]\nHF\\Configuration\\SplitMode={variant('none')}\n"
+        "[Astro]\nDopplerMethod=5\nDopplerTracking=true\n"
+        f"[Configuration]\nRig={rig}\nSplitMode={variant(split)}\n"
+    )

@@ -218,6 +218,25 @@ def test_any_ini_file_gives_a_mode(tmp_path_factory, noise):
     )
 
 
+@pytest.mark.parametrize(
+    ("split", "rig", "corrects"),
+    [
+        ("none", "Icom IC-9700", False),
+        ("rig", "Icom IC-9700", True),
+        ("emulate", "FLRig FLRig", True),
+        ("rig", "None", False),
+    ],
+)
+def test_without_split_operation_no_doppler_is_corrected_and_doctor_says_so(tmp_path, split, rig, corrects):
+    (ini := tmp_path / "WSJT-X.ini").write_text(fake.ini(split, rig))
+    shift_hz = correction_hz(parse(fake.status()), read_ini(ini), REAL_S - 1, HOME.site)
+    assert shift_hz == (pytest.approx(-1451, abs=5) if corrects else 0)
+    settings = Settings(address=f"127.0.0.1:{free_port()}", ini=ini, all_echo=tmp_path)
+    found = check(load_station_file(write_station(tmp_path)), settings)
+    told = [each.level for each in found if "Split Operation off" in each.text and "Fake It" in each.cure]
+    assert told == ([] if corrects else ["warning"])
+
+
 def test_doctor(tmp_path):
     port, ini = free_port(), tmp_path / "WSJT-X.ini"
     ini.write_text(

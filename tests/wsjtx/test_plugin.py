@@ -35,6 +35,17 @@ def station(daemon):
         yield start
 
 
+def test_with_split_operation_off_the_carrier_is_uncorrected_until_that_is_cured(station, tmp_path):
+    (tmp_path / "WSJT-X.ini").write_text(fake.ini("none"))
+    running = station('doppler_mode = "cfom"')
+    running.says("Nothing from WSJT-X")
+    running.send(fake.status(10_368_100_000, transmitting=True))
+    assert running.client.wait_for(EchoBox, timeout_s=30).transmit_hz == 10_368_101_500
+    running.says("set Split Operation to Rig or Fake It")
+    (tmp_path / "WSJT-X.ini").write_text(fake.ini("emulate"))
+    running.says("Doppler mode taken as cfom")
+
+
 def test_it_follows_frequency_dx_and_transmissions(station):
     running = station('doppler_mode = "cfom"\n[dx]\nlocator = "KO85"\npower = "100 W"\ndiameter = "2.4 m"')
     client = running.client
