@@ -74,18 +74,36 @@ def echo_line(time_s, count=1, snr_db=-12.0, df_hz=0, quality=10, station=HOME):
 
 
 def write_echo_wav(
-    folder, cycle_s, snr_db=-10.0, df_hz=0.0, *, tones=None, rit_hz=0, info=None, station=HOME, in_audio=False
+    folder,
+    cycle_s,
+    snr_db=-10.0,
+    df_hz=0.0,
+    *,
+    tones=None,
+    morse="",
+    rit_hz=0,
+    info=None,
+    station=HOME,
+    in_audio=False,
 ):
-    """Laid out as by WSJT-X 2.6.1, or by 3.0 when there are `tones`."""
+    """Laid out as by WSJT-X 2.6.1, or by 3.0 when there are `tones`.
+
+    With `morse`, a 1 or 0 for each dit's time, that is sent, undithered, though the tones are written down.
+    `snr_db` is the mean over the message.
+    """
     seen = predictor(station).predict(cycle_s + 5).echo
     random = np.random.default_rng(int(cycle_s))
     count, doppler_hz = 36_000, round(seen.doppler_hz)
     audio_hz = np.full(count, 1504.0 - rit_hz + df_hz + (seen.doppler_hz if in_audio else 0.0))
-    if tones:
+    keying = np.ones(count)
+    if morse:
+        audio_hz -= 4
+        keying[: 6 * 4096] = np.array(list(morse), float)[np.arange(6 * 4096) * len(morse) // (6 * 4096)]
+    elif tones:
         audio_hz[: 6 * 4096] += np.repeat(tones, 4096) * 20
     spread = np.exp(-((np.fft.fftfreq(count, 1 / 12_000) * 1.349 / seen.w50_hz) ** 2) / 4)
     fading = np.fft.ifft(spread * (random.normal(size=count) + 1j * random.normal(size=count)))
-    signal = (fading * np.exp(2j * np.pi * np.cumsum(audio_hz) / 12_000)).real
+    signal = (keying * fading * np.exp(2j * np.pi * np.cumsum(audio_hz) / 12_000)).real
     signal *= np.sqrt(10 ** (snr_db / 10) * 2500 / 6000) / signal[: 6 * 4096].std()
     data = (300 * (signal + random.normal(size=count))).astype("<i2").tobytes()
     block = struct.pack("<iiiff", doppler_hz, doppler_hz * in_audio, rit_hz, 1504.0, seen.limb_to_limb_hz)

@@ -98,6 +98,37 @@ def test_wav_files_are_measured_and_stacked(logbook, tmp_path, options):
     assert last.observed and last.expected
 
 
+TEST = {"tones": (30, 15, 29, 30, 0, 0)}
+TEST_IN_CW = TEST | {"morse": "1110001000101010001110"}
+
+
+@pytest.mark.parametrize("sent", [TEST, TEST_IN_CW], ids=["tones", "cw"])
+@pytest.mark.parametrize(("snr_db", "count"), [(-10, 3), (-21, 40)], ids=["clear", "weak"])
+def test_a_message_is_measured_on_the_pitches_that_were_sent(logbook, tmp_path, sent, snr_db, count):
+    paths = [write_echo_wav(tmp_path, START_S + 6 * index, snr_db, 25.0, **sent) for index in range(count)]
+    assert {bool(read_echo_wav(path).hops_hz) for path in paths} == {sent is TEST}
+    import_files(logbook, HOME, [tmp_path])
+    stack = stored(logbook)[-1].stack
+    assert stack.count == count and stack.snr_db == pytest.approx(snr_db, abs=1.5)
+    assert stack.offset_hz == pytest.approx(25, abs=15)
+
+
+def test_a_change_from_tones_to_cw_is_followed_and_cw_has_no_dither(tmp_path):
+    station, sent = retuned(HOME, 1296.1e6), [TEST] * 3 + [TEST_IN_CW] * 2
+    paths = [
+        write_echo_wav(tmp_path, START_S + 6 * index, station=station, rit_hz=300, **each)
+        for index, each in enumerate(sent)
+    ]
+    read = [(wav.tone_hz, len(wav.hops_hz)) for wav in map(read_echo_wav, paths)]
+    assert read == [(1204, 6)] * 3 + [(1200, 0)] * 2
+
+
+def test_noise_is_never_read_as_cw(tmp_path):
+    """To keep whichever reading had more noise would build an echo out of a stack."""
+    paths = [write_echo_wav(tmp_path, START_S + 6 * index, -99, **TEST) for index in range(40)]
+    assert all(read_echo_wav(path).hops_hz for path in paths)
+
+
 def test_version_2_6_s_wrong_audio_doppler_under_cfom_is_ignored(tmp_path):
     path = write_echo_wav(tmp_path, START_S, info={"ISFT": "WSJT-X v2.6.1 by K1JT et al."})
     data = path.read_bytes()
