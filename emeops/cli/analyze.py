@@ -3,28 +3,36 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import msgspec
 import typer
 from rich.console import Console
 from rich.progress import track
-from rich.table import Table
 
-from emeops.cli.common import AsJson, Config, console, parse_aim, print_json
+from emeops.cli import _analysis_report as reports
+from emeops.cli.common import AsJson, Config, parse_aim, print_json
 from emeops.errors import InputError
-from emeops.measure.stack import Result
-from emeops.messages.log import Measurement
+from emeops.measure._advice import causes, notes
+from emeops.measure._chain import WIDEST_SEARCH_HZ
+from emeops.recordings._dashes import find_dashes
 from emeops.recordings.analysis import Analysis, Outcome, regular_pulses
 from emeops.recordings.files import Hints, open_recording
 from emeops.recordings.recording import Recording, Sent
 from emeops.recordings.timeline import TONE_HZ, Timeline
 from emeops.station.file import load_station_file
+from emeops.station.frequency_plan import Sideband
+from emeops.station.model import Record
+from emeops.station.settings import StationFile
+from emeops.station.table import normal_key, read_table
 from emeops.station.units import format_frequency, parse_number, parse_quantity
 from emeops.times import format_time, parse_time
 
 app = typer.Typer()
 
-_MOST_ROWS = 40
 _FILE = "Where the file does not say"
+
+
+class _RigAudio(Record, frozen=True, kw_only=True):
+    dial_offset_hz: float = 0.0
+    sideband: Sideband = "usb"
 
 
 def _option(metavar: str, text: str, panel: str | None = None) -> Any:
@@ -72,9 +80,17 @@ def analyze(
             "--tracked", help="The dial followed the Doppler while recording.", rich_help_panel=_FILE
         ),
     ] = False,
+    search: Annotated[
+        str | None,
+        _option("2kHz", "How far beyond the window to look; else as far as a receiver may be off."),
+    ] = None,
 ) -> None:
-    """Find and measure the echoes in a recording. One made by emeops needs no --tx options."""
-    station = load_station_file(config).station
+    """Find and measure the echoes in a recording.
+
+    It needs no --tx options if emeops made it, or if it holds a hand key's leakage or sidetone.
+    """
+    file = load_station_file(config)
+    station = file.station
     hints = Hints(
         rate_hz=_quantity("--rate", rate, "hz"),
         start_s=_time_s("--start", start),
@@ -85,37 +101,71 @@ def analyze(
     first_s = _time_s("--tx-start", tx_start)
     length_s, period_s = _quantity("--tx-length", tx_length, "s"), _quantity("--period", period, "s")
     recording = open_recording(path, hints)
-    if first_s is None and length_s is None and period_s is None and recording.transmissions:
-        timeline = Timeline(recording, station, recording.transmissions[0].start_s, invert)
-        transmissions: list[Sent] = list(recording.transmissions[:pulses])
-    elif first_s is None or length_s is None:
-        raise InputError(
-            "Say when you transmitted, like --tx-start 2026-03-28T21:30:00Z --tx-length 2.3s --period 6s."
-        )
-    else:
+    offset_hz, flipped = _rig_audio(file, recording)
+
+    def placed(start_s: float) -> Timeline:
+        return Timeline(recording, station, start_s, invert or flipped, offset_hz)
+
+    untold = first_s is None and length_s is None and period_s is None
+    transmissions: list[Sent] = []
+    if untold and recording.transmissions:
+        timeline, transmissions = placed(recording.transmissions[0].start_s), list(recording.transmissions)
+    elif untold and (start_s := recording.segments[0].start_s) is not None:
+        timeline = placed(start_s)
+        transmissions = find_dashes(timeline, station)
+    elif first_s is not None and length_s is not None:
         _check_train(length_s, period_s)
-        timeline = Timeline(recording, station, first_s, invert)
+        timeline = placed(first_s)
         transmissions = regular_pulses(timeline, first_s, length_s, period_s, pulses)
+    if not transmissions and (first_s is None or length_s is None):
+        raise InputError(
+            "Say when you transmitted, like --tx-start 2026-03-28T21:30:00Z --tx-length 2.3s --period 6s. "
+            "A hand key is found without that if the recording has a time, and holds its leakage or sidetone."
+        )
+    transmissions = transmissions[:pulses]
+    timeline.chain.search_hz = _search_hz(search)
 
     analysis = Analysis(timeline, station, transmissions, parse_aim(aim) if aim else None, tracked)
     errors = Console(stderr=True)
     progress = track(
         transmissions, "Measuring", console=errors, transient=True, disable=not errors.is_terminal
     )
-    outcomes = [outcome for sent in progress if (outcome := analysis.measure(sent))]
-    if not analysis.stack.count:
+    for sent in progress:
+        analysis.measure(sent)
+    outcomes, finding = analysis._conclude()
+    if finding is None:
         raise InputError(_why_nothing(timeline, outcomes))
-    result = analysis.stack.result()
-    warnings = [*_assumptions(recording), *analysis.warnings]
-    if result.birdie_hz is not None:
-        warnings.append(
-            f"A steady signal at {result.birdie_hz:+.0f} Hz was there between echoes too, and was taken out. "
-            "If the times are out by 0.4 s or more, that may have been the echo."
-        )
+    known = analysis._circumstances(hand_keyed=untold and not recording.transmissions)
+    report = reports.Report(
+        timeline,
+        outcomes,
+        finding.result,
+        finding.calibration(known.calibration),
+        [*_assumptions(recording, offset_hz), *analysis.warnings],
+        notes(finding, known),
+        causes(finding, known),
+    )
     if as_json:
-        print_json(_as_json(outcomes, result, warnings))
+        print_json(reports.as_json(report))
     else:
-        _show(timeline, outcomes, result, warnings)
+        reports.show(report)
+
+
+def _rig_audio(file: StationFile, recording: Recording) -> tuple[float, bool]:
+    """Return the receiver's `dial_offset`, and whether it is on LSB, for audio that has no frequency."""
+    table = {normal_key(key): value for key, value in file.plugins.get("receiver", {}).items()}
+    if recording.is_iq or recording.segments[0].frequency_hz is not None:
+        return 0.0, False
+    keys = "dial_offset", "dial_offset_hz", "sideband"
+    audio = read_table(_RigAudio, {key: table[key] for key in keys if key in table}, "plugins.receiver")
+    return audio.dial_offset_hz, bool(audio.dial_offset_hz) and audio.sideband == "lsb"
+
+
+def _search_hz(text: str | None) -> float | None:
+    search_hz = _quantity("--search", text, "hz")
+    if search_hz is not None and not 0 <= search_hz <= WIDEST_SEARCH_HZ:
+        raise InputError(f"--search: {text} is out of range. Give 0 Hz to {WIDEST_SEARCH_HZ / 1e3:g} kHz.")
+    return search_hz
 
 
 def _quantity(option: str, text: str | None, suffix: str) -> float | None:
@@ -146,16 +196,16 @@ def _check_train(length_s: float, period_s: float | None) -> None:
         )
 
 
-def _assumptions(recording: Recording) -> list[str]:
-    first, notes = recording.segments[0], []
+def _assumptions(recording: Recording, dial_offset_hz: float) -> list[str]:
+    first, assumed = recording.segments[0], []
     if first.start_s is None:
-        notes.append("The file has no time, so it is taken to begin with the first pulse. See --start.")
+        assumed.append("The file has no time, so it is taken to begin with the first pulse. See --start.")
     if first.frequency_hz is None:
-        place_hz = 0 if recording.is_iq else TONE_HZ
-        notes.append(
+        place_hz = 0 if recording.is_iq else abs(dial_offset_hz) or TONE_HZ
+        assumed.append(
             f"The file has no frequency, so the carrier is taken to be at {place_hz:g} Hz. See --centre."
         )
-    return notes
+    return assumed
 
 
 def _why_nothing(timeline: Timeline, outcomes: list[Outcome]) -> str:
@@ -171,86 +221,3 @@ def _why_nothing(timeline: Timeline, outcomes: list[Outcome]) -> str:
         f"{format_frequency(round(timeline.zeros_hz[0]))} on the air, at {timeline.recording.rate_hz:.0f} "
         "samples a second. Check the station's frequency, the timing, and --centre, --invert or --tracked."
     )
-
-
-def _as_json(outcomes: list[Outcome], result: Result, warnings: list[str]) -> dict[str, object]:
-    def times(outcome: Outcome) -> dict[str, str]:
-        return {
-            "transmit_start": format_time(outcome.transmit_start_s, "microseconds"),
-            "echo_start": format_time(outcome.echo_start_s, "microseconds"),
-        }
-
-    return {
-        "pulses": [
-            times(outcome)
-            | msgspec.structs.asdict(outcome.measurement)
-            | {"predicted_centre_hz": outcome.centre_hz, "predicted_snr_db": outcome.predicted_snr_db}
-            for outcome in outcomes
-            if outcome.measurement
-        ],
-        "skipped": [times(outcome) | {"reason": outcome.problem} for outcome in outcomes if outcome.problem],
-        "stack": msgspec.structs.asdict(result.measurement)
-        | {
-            "predicted_snr_db": result.predicted_snr_db,
-            "predicted_w50_hz": result.predicted_w50_hz,
-            "pulses_needed": result.pulses_needed,
-        },
-        "observed": result.observed,
-        "expected": result.expected,
-        "warnings": warnings,
-    }
-
-
-def _with_error(value: float | None, error: float | None, sign: str = "") -> str:
-    if value is None or error is None:
-        return ""
-    places = 0 if error >= 3 else 1 if error >= 0.1 else 2 if error >= 0.03 else 3
-    return f"{value:{sign}.{places}f} ± {error:.{places}f}"
-
-
-def _cells(found: Measurement) -> list[str]:
-    chance = found.false_alarm_probability or 0.0
-    return [
-        _with_error(found.snr_db, found.snr_error_db) or f"under {found.snr_limit_db:.1f}",
-        _with_error(found.offset_hz, found.offset_error_hz, "+"),
-        _with_error(found.w50_hz, found.w50_error_hz),
-        _with_error(found.delay_s, found.delay_error_s),
-        "< 1e-9" if chance < 1e-9 else f"{chance:.2g}",
-    ]
-
-
-def _show(timeline: Timeline, outcomes: list[Outcome], result: Result, warnings: list[str]) -> None:
-    recording, stack = timeline.recording, result.measurement
-    console.print(
-        f"{recording.path.name}: {'IQ' if recording.is_iq else 'audio'} at {recording.rate_hz:.0f} S/s, "
-        f"{timeline.end_s - timeline.start_s:.0f} s from {format_time(timeline.start_s)}\n"
-    )
-    table = Table("Sent, UTC", box=None, pad_edge=False)
-    for heading in ("S/N, dB", "Offset, Hz", "Width, Hz", "Delay, s", "By chance"):
-        table.add_column(heading, justify="right")
-    measured = [
-        (outcome.transmit_start_s, outcome.measurement) for outcome in outcomes if outcome.measurement
-    ]
-    for time_s, found in measured[:_MOST_ROWS]:
-        table.add_row(format_time(time_s)[11:19], *_cells(found))
-    if len(measured) > _MOST_ROWS:
-        table.add_row(f"{len(measured) - _MOST_ROWS} more", "see --json")
-    table.add_row(f"All {stack.count}", *_cells(stack), style="bold")
-    predicted_snr = "" if result.predicted_snr_db is None else f"{result.predicted_snr_db:.1f}"
-    table.add_row("Predicted", predicted_snr, "0", f"{result.predicted_w50_hz:.3g}")
-    console.print(table)
-
-    pulses = f"{stack.count} pulse{'s' * (stack.count != 1)}"
-    if stack.detected:
-        console.print(f"\nEcho detected in {pulses}.", style="bold")
-    else:
-        console.print(f"\nNo echo detected in {pulses}.", style="bold")
-        if result.pulses_needed is not None:
-            console.print(f"By the prediction, it takes {result.pulses_needed} for 9 detections in 10.")
-        elif result.predicted_snr_db is not None:
-            console.print("By the prediction, the echo is too weak for any number of pulses.")
-    console.print("S/N is in 2500 Hz, and the width holds half the power. Upper limits are at 95 %.")
-    problems = [outcome.problem for outcome in outcomes if outcome.problem]
-    skipped = [f"{problems.count(problem)} skipped: {problem}." for problem in dict.fromkeys(problems)]
-    for line in (*skipped, *warnings):
-        console.print(line, style="yellow")

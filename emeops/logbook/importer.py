@@ -22,8 +22,9 @@ from emeops.logbook.echo_wav import EchoWav, hear, read_echo_wav
 from emeops.logbook.estimates import compared_prediction
 from emeops.logbook.sessions import SessionFinder
 from emeops.logbook.store import Logbook
+from emeops.measure._refusals import judged
 from emeops.measure.capture import Heard
-from emeops.measure.stack import Stack, measure_pulse
+from emeops.measure.stack import Stack
 from emeops.messages.base import new_id
 from emeops.messages.log import Measurement, Observation
 from emeops.messages.prediction import Prediction
@@ -156,7 +157,7 @@ class _Import:
                 replace(
                     new,
                     stack_id=stack_id,
-                    stack=_without_delay(result.measurement),
+                    stack=_without_delay(judged(stack, needs_quiet=False)),
                     observed=result.observed,
                     expected=None if foreign else result.expected,
                 ),
@@ -175,14 +176,15 @@ class _Import:
         error_hz = doppler_error_hz(wav.doppler_hz, prediction)
         if old and old.measurement and not (old.details.get("unmatched") and error_hz is not None):
             return None
-        heard = hear(wav, prediction, error_hz)
+        heard, alone = hear(wav, prediction, error_hz), Stack()
+        alone.add(heard)
         columns = {"wsjtx": old.details["wsjtx"]} if old and "wsjtx" in old.details else {}
         new = Observation(
             id=echo_id(time_s, wav.doppler_hz),
             time=to_datetime(time_s),
             kind="wsjtx-echo",
             source="Echo WAV",
-            measurement=_without_delay(measure_pulse(heard)),
+            measurement=_without_delay(judged(alone, needs_quiet=False)),
             prediction=prediction,
             details=columns | flags(listening, error_hz),
         )

@@ -74,6 +74,7 @@ def _fit(average: Average, usable: Flags, echo: Flags, searched: Flags, width_hz
     span = np.flatnonzero(usable)
     position = np.clip((np.arange(len(power)) - span[0]) / max(span[-1] - span[0], 1) * 2 - 1, -1, 1)
     most = int(np.clip(len(span) * average.step_hz / (1.5 * max(width_hz, _FINEST_HZ)), 3, _MOST_TERMS))
+    most = 1 if average.flat else most
     polynomials = np.polynomial.legendre.legvander(position, most - 1).T
     box = np.ones(2 * round(max(width_hz / 2, 10 / average.total_s) / average.step_hz / 2) + 1)
     sigma = np.sqrt(average.bin_variance / len(box))

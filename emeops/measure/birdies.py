@@ -79,7 +79,7 @@ class Birdies:
         """Until it does, the two frames are one."""
         if self._first_dial_hz is None:
             self._first_dial_hz = dial_hz
-        return abs(dial_hz - self._first_dial_hz) > 0.01
+        return abs(dial_hz - self._first_dial_hz) > _STEP_HZ / 2
 
 
 def _is_line(on: Floats, off: Floats, pulses: Floats | float) -> Floats:

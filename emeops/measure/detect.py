@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emeops.measure._steady import Fit, difference_sigmas, looks_steady, prior_log_odds
 from emeops.measure.baseline import Baseline, fit_baseline, orthonormal
 from emeops.measure.odds import THRESHOLD, WINDOW_SHARE, Statistic, looks_factor, quantile
 from emeops.measure.samples import Flags, Floats
@@ -14,6 +15,9 @@ MOST_PULSES = 100_000
 _LEAST_CHANCE = 1e-30
 _BIRDIE_HZ = 6.0  # a short quiet time places a line no better
 _TONE_HZ = 0.75  # a birdie drifts this far against the echo in a short stack
+_PLAIN_TERMS = 4  # a flat or sloping passband takes no more
+_LINE_LIKE_CELLS = 40  # the echo's noise bandwidth times its length; this takes in 1296 MHz and below
+_SIGMAS_95 = 1.645
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ class Detection:
     limit: float  # the S/N, as a ratio, that the echo is under with 95 % confidence
     on: Scan
     steady: float  # the S/N at `offset_hz` that is plainly there without the echo too
+    over_quiet: float = 0.0  # standard deviations by which the peak exceeds the quiet time
+    limited_hz: tuple[float, float] | None = None  # the range of `limit`; None if an echo fits nowhere
 
 
 def _scan(average: Average, search: Search, baseline: Baseline) -> Scan:
@@ -99,28 +105,6 @@ def _scatter(scan: Scan, average: Average, search: Search) -> float:
     return variance**0.5 if variance > 1 + 2.5 * np.sqrt((2 + kurtosis) / trials) else 1.0
 
 
-def _doubt(average: Average, quiet: Average, search: Search, on: Scan) -> float:
-    """The log of the odds, before the quiet time is heard, that a peak is something steady."""
-    uneven = len(on.baseline.basis) > 4 or on.baseline.usable.sum() < 0.8 * average.usable.sum()
-    like_a_line = search.width_hz(average) * average.pulse_s < 40
-    # Doubt is fair only as far as there is enough quiet time to lift it.
-    fair = min(1.0, quiet.total_s / average.total_s / 0.4) ** 2
-    return fair * (3.5 if uneven else 2.8 if like_a_line else 0.0) - 0.5
-
-
-def _sigmas(on: Scan, off: Scan, gain: float, doubt: float, suspect: Flags) -> Floats:
-    """Where the quiet time looks like the echo's time, only their difference counts."""
-    sigmas, heard, expected = on.snr / on.error, off.snr / off.error, on.snr / off.error
-    spread = 1 + 2 * gain * np.maximum(on.snr, 0)  # a steady signal beats with the noise
-    rise = gain * np.maximum(off.snr, 0)
-    surprise = (rise - np.log1p(rise)) / (gain * off.error) ** 2  # of the quiet time, if it is only noise
-    odds = surprise - ((heard - expected) ** 2 / spread + np.log(spread)) / 2
-    # Never on doubt alone, which would make the stated probability much too cautious
-    alike = suspect | ((expected > 0.5) & (heard > 0.3) & (odds + doubt > 0))
-    error = np.hypot(on.error, off.error) * (1 + rise)
-    return np.where(alike | (surprise > 4.5), np.minimum(sigmas, (on.snr - off.snr) / error), sigmas)
-
-
 def _share_of(tones: tuple[Tone, ...], average: Average, search: Search) -> Floats:
     """The most that any one of them adds to the S/N fitted at each offset."""
     most = np.zeros(len(average.power))
@@ -135,49 +119,89 @@ def _share_of(tones: tuple[Tone, ...], average: Average, search: Search) -> Floa
     return most
 
 
-def detect(
-    average: Average, quiet: Average | None, search: Search, birdies: Flags, tones: tuple[Tone, ...]
-) -> Detection:
-    """`birdies` marks bins where some pulses had a line taken out, so that the rest may have kept it.
+def _with_scatter(scan: Scan, factor: float) -> Scan:
+    return replace(scan, error=scan.error * factor)
 
-    `tones` are lines too doubtful to take out: they only do not count towards a detection.
-    """
-    on, off = _scan_for_echo(average, search), None
-    scatter = _scatter(on, average, search)
-    on = replace(on, error=on.error * scatter)
+
+def _prior_log_odds(average: Average, quiet: Average, search: Search, baseline: Baseline) -> float:
+    uneven = len(baseline.basis) > _PLAIN_TERMS or baseline.usable.sum() < 0.8 * average.usable.sum()
+    line_like = search.width_hz(average) * average.pulse_s < _LINE_LIKE_CELLS
+    return prior_log_odds(bool(uneven), line_like, quiet.total_s / average.total_s)
+
+
+def _near_birdies(birdies: Flags, average: Average, search: Search) -> Flags:
     beside = np.ones(2 * round(max(search.width_hz(average), _BIRDIE_HZ) / average.step_hz) + 1)
-    suspect = convolve(birdies.astype(np.float64), beside) > 0.5
-    sigmas = np.where(suspect, 0.0, on.snr / on.error)
-    if quiet is not None:
-        off = _scan(quiet, search, on.baseline.applied_to(quiet))
-        # Scatter that both have is what the quiet time is there to show; only the rest discredits it.
-        off = replace(off, error=off.error * max(1.0, _scatter(off, quiet, search) / scatter))
-        sigmas = _sigmas(on, off, search.gain(quiet), _doubt(average, quiet, search, on), suspect)
-    sigmas = np.minimum(sigmas, (on.snr - _share_of(tones, average, search)) / on.error)
-    statistic, offsets_hz = Statistic.of(search.shares, average), average.offsets_hz
-    half_step_hz = average.step_hz / 2
-    window = (offsets_hz >= search.low_hz - half_step_hz) & (offsets_hz <= search.high_hz + half_step_hz)
-    window &= np.isfinite(on.error)
-    reach = search.within_reach(average) & np.isfinite(on.error)
+    return convolve(birdies.astype(np.float64), beside) > 0.5
 
-    chance = 1.0
+
+def _regions(average: Average, search: Search, on: Scan) -> tuple[Flags, Flags]:
+    """Return the bins of the window, and those of the window with its margin, where an echo would fit."""
+    offsets_hz, half_step_hz, fits = average.offsets_hz, average.step_hz / 2, np.isfinite(on.error)
+    window = (offsets_hz >= search.low_hz - half_step_hz) & (offsets_hz <= search.high_hz + half_step_hz)
+    return window & fits, search.within_reach(average) & fits
+
+
+def _chance(sigmas: Floats, window: Flags, reach: Flags, average: Average, search: Search) -> float:
+    """Return min(p_window / w, p_margin / (1 - w)), where w is the window's share (Bonferroni's bound)."""
+    statistic, chance = Statistic.of(search.shares, average), 1.0
     for region, share in ((window, WINDOW_SHARE), (reach & ~window, 1 - WINDOW_SHARE)):
         if region.any():
             searched_hz = (region.sum() - 1) * average.step_hz
             chance = min(chance, statistic.chance(float(sigmas[region].max()), searched_hz) / share)
+    return max(chance, _LEAST_CHANCE)
+
+
+def detect(
+    average: Average, quiet: Average | None, search: Search, birdies: Flags, tones: tuple[Tone, ...]
+) -> Detection:
+    """Find the best peak, in standard deviations of the fitted S/N, and how often noise would match it.
+
+    Where a peak looks steady, only its excess over the quiet time counts. So it does beside `birdies`,
+    the bins where some pulses had a line taken out, since the rest may have kept it. `tones` are lines
+    too doubtful to take out: they only do not count towards a detection.
+    """
+    on = _scan_for_echo(average, search)
+    scatter = _scatter(on, average, search)
+    on = _with_scatter(on, scatter)
+    sigmas = (on.snr - _share_of(tones, average, search)) / on.error
+    suspect = _near_birdies(birdies, average, search)
+    if quiet is None:
+        over_quiet = steady_snr = np.zeros(len(sigmas))
+    else:
+        off = _scan(quiet, search, on.baseline.applied_to(quiet))
+        # Scatter that both have is what the quiet time is there to show; only the rest discredits it.
+        off = _with_scatter(off, max(1.0, _scatter(off, quiet, search) / scatter))
+        fits = Fit(on.snr, on.error), Fit(off.snr, off.error), search.gain(quiet)
+        suspect |= looks_steady(*fits, _prior_log_odds(average, quiet, search, on.baseline))
+        over_quiet = difference_sigmas(*fits)
+        steady_snr = np.where(off.snr > 3 * off.error, off.snr, 0.0)
+    sigmas = np.where(suspect, np.minimum(sigmas, over_quiet), sigmas)
+
+    window, reach = _regions(average, search, on)
     best = int(np.argmax(np.where(reach, sigmas, -np.inf)))
-    steady = float(off.snr[best]) if off is not None and off.snr[best] > 3 * off.error[best] else 0.0
-    limit = _limit(on, window if window.any() else reach, search.gain(average))
-    return Detection(max(chance, _LEAST_CHANCE), float(offsets_hz[best]), limit, on, steady)
+    limited = window if window.any() else reach
+    limited_hz = average.offsets_hz[limited]
+    return Detection(
+        chance=_chance(sigmas, window, reach, average, search),
+        offset_hz=float(average.offsets_hz[best]),
+        limit=_upper_limit(on.snr[limited], on.error[limited], search.gain(average)),
+        on=on,
+        steady=float(steady_snr[best]),
+        over_quiet=float(over_quiet[best]),
+        limited_hz=(float(limited_hz[0]), float(limited_hz[-1])) if limited.any() else None,
+    )
 
 
-def _limit(on: Scan, window: Flags, gain: float) -> float:
-    """An echo this strong, fading and all, would have beaten the window's best 19 times in 20."""
-    if not window.any():
+def _upper_limit(snr: Floats, error: Floats, gain: float) -> float:
+    """Return the S/N of an echo that, fading and all, would have beaten the best of these 19 times in 20.
+
+    That is ((1 + g s) / q - 1) / g, where q is the 5 % point of the gamma law of the weighted mean.
+    """
+    if not len(snr):
         return 1.0
-    best = np.argmax(np.where(window, on.snr + 1.645 * on.error, -np.inf))
-    lowest = quantile(1.0, min(1.0, float(on.error[best] * gain) ** 2), 0.05)
-    return float((1 + gain * max(on.snr[best], 0.0)) / lowest - 1) / gain
+    best = np.argmax(snr + _SIGMAS_95 * error)
+    lowest = quantile(1.0, min(1.0, float(error[best] * gain) ** 2), 0.05)
+    return float((1 + gain * max(snr[best], 0.0)) / lowest - 1) / gain
 
 
 def pulses_needed(average: Average, count: int, search: Search, snr_db: float, live: bool) -> int | None:

@@ -26,6 +26,12 @@ class Pulse(Record, frozen=True, kw_only=True):
     delay_spread_s: float = 0.0
     snr_db: float | None = None  # predicted
     visible: bool = True  # with the Moon below the horizon, nothing is an echo
+    error_hz: float = 0.0  # the receiver shows the air this much too high, at `start_s`
+    drift_hz_s: float = 0.0  # the rate at which that error grows
+    hop_hz: float = 0.0  # how far this carrier was moved from the first of its stack
+    hop_span_hz: float = 0.0  # from the lowest to the highest hop so far
+    shift_hz: float = 0.0  # `centre_hz` less the predicted centre, when the echo is sought elsewhere
+    share: float = 1.0  # of the false-alarm probability that this search may spend
 
     @property
     def delay_s(self) -> float:
@@ -52,8 +58,9 @@ class Pulse(Record, frozen=True, kw_only=True):
 
     @property
     def half_band_hz(self) -> float:
-        """The band that is measured: the search, and enough noise beside it to fix the baseline."""
-        return self.reach_hz + min(max(200.0, 12 * self.width_hz(0.9)), 2000 + 2 * self.width_hz(0.9))
+        """The band that is measured: the search, with room for a baseline and for the other hops."""
+        beside_hz = min(max(200.0, 12 * self.width_hz(0.9)), 2000 + 2 * self.width_hz(0.9))
+        return self.reach_hz + max(beside_hz, self.hop_span_hz)
 
 
 def on_grid(shape: Spectrum, count: int, step_hz: float) -> Floats:

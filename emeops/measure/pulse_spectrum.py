@@ -9,6 +9,8 @@ from emeops.measure.spectra import Average, fast_length, grid_hz, periodogram, r
 
 _STOPPED = 0.3  # the passband ends where the noise has fallen to this share
 _SHOULDER_HZ = 100.0
+_LEAST_SIDE_HZ = 20.0
+_LEAST_SIDE = 0.9  # of w90; with less, the echo's own wings are taken for noise and it reads a decibel low
 
 
 def _seconds(gain: Floats, rate_hz: float) -> float:
@@ -23,12 +25,17 @@ def _taper(count: int, side_lobes: float) -> Floats:
     return np.asarray(np.sin(np.pi / 2 * np.minimum(from_end / share, 1)) ** 2)
 
 
+def _least_side_hz(pulse: Pulse) -> float:
+    """Return how far the passband must reach on each side of the echo's centre."""
+    return max(_LEAST_SIDE * pulse.width_hz(0.9), _LEAST_SIDE_HZ)
+
+
 def pulse_spectrum(
     pulse: Pulse, values: Complexes, rate_hz: float, band_hz: tuple[float, float]
 ) -> Average | None:
     """None if the predicted centre is not well inside `band_hz` and the receiver's passband."""
     w50_hz, w90_hz = pulse.width_hz(0.5), pulse.width_hz(0.9)
-    if min(-band_hz[0], band_hz[1]) < max(w50_hz, 20.0):
+    if min(-band_hz[0], band_hz[1]) < _least_side_hz(pulse):
         return None
     gain = impulse_gain(values)
     gain *= steady_gain(values * gain.astype(np.float32), rate_hz, band_hz, pulse.reach_hz + w90_hz / 2)

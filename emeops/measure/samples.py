@@ -23,6 +23,8 @@ class Block:
     rate_hz: float
     zero_hz: float  # the frequency on the air that lies at 0 Hz in the samples
     sign: int = 1  # -1 when a rising frequency on the air falls in the samples
+    dial_hz: float | None = None  # the receiver's own 0 Hz on the air, where that is not `zero_hz`
+    passband_hz: tuple[float, float] | None = None  # what the receiver passes, on the air, less its own 0 Hz
 
     @property
     def end_s(self) -> float:

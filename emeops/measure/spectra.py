@@ -77,6 +77,7 @@ class Average:
     seconds: Floats  # of listening, for each bin; 0 outside the passband
     pulse_s: float  # the mean length of a pulse, which sets the resolution
     taper_loss: float = 1.0  # the factor by which tapering raised the variance
+    flat: bool = False  # the passband's shape has been divided out, so the baseline is a constant
 
     @property
     def offsets_hz(self) -> Floats:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import msgspec
 import numpy as np
 
+from emeops.measure._evidence import Evidence, line_log_odds
+from emeops.measure._shuffle import Shuffles
 from emeops.measure.capture import Heard
 from emeops.measure.delay import Edges, lateness_s
 from emeops.measure.detect import Detection, Search, detect, pulses_needed
@@ -18,6 +20,10 @@ from emeops.messages.base import Spectrum
 from emeops.messages.log import Measurement
 
 _MOST_SHOWN_BINS = 400
+_SUSPECT_SHARE = 0.08  # of the pulses: with a line taken out of so many, the others may have kept it
+_REPORTED_SHARE = 0.3  # of the pulses: a line taken out of so many is worth telling the operator of
+_TIGHT = 2.0  # of w90; in a passband that ends nearer, a filter's hump and an echo cannot be told apart
+_FILTER_DETAIL_HZ = 60.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,35 @@ class Result:
     birdie_hz: float | None  # a steady line in the window, which may hide part of the echo
 
 
+class _Mean:
+    """The mean of one figure over the pulses, each weighted by its length."""
+
+    def __init__(self) -> None:
+        self._total = self._seconds = 0.0
+
+    def add(self, value: float, seconds: float) -> None:
+        self._total += value * seconds
+        self._seconds += seconds
+
+    @property
+    def value(self) -> float:
+        return self._total / self._seconds if self._seconds else 0.0
+
+
+@dataclass(frozen=True)
+class _Look:
+    """One judgement of the stack, with what it was made from."""
+
+    average: Average
+    search: Search
+    detection: Detection
+    measurement: Measurement
+    evidence: Evidence
+    predicted_snr_db: float | None
+    predicted_w50_hz: float
+    limited_hz: tuple[float, float] | None  # the range of an upper limit, less the predicted centre
+
+
 def _db(ratio: float) -> float:
     return float(10 * np.log10(ratio))
 
@@ -42,6 +77,23 @@ def _on_grid_of(quiet: Average, average: Average) -> Average:
     if (quiet.step_hz, len(quiet.power)) == (average.step_hz, len(average.power)):
         return quiet
     return quiet.merged(replace(average, seconds=average.seconds * 0))
+
+
+def _over_quiet_shape(average: Average, quiet: Average) -> Average:
+    """Return the spectrum divided by the quiet time's, which has the filter's shape and no echo.
+
+    The quiet time's own noise multiplies the variance by 1 + T_echo / T_quiet.
+    """
+    usable = average.usable & quiet.usable
+    bell = np.hanning(2 * round(_FILTER_DETAIL_HZ / average.step_hz) + 3)
+    shape = convolve(quiet.power * usable, bell) / np.maximum(convolve(usable.astype(float), bell), 1e-9)
+    return replace(
+        average,
+        power=np.where(usable, average.power / np.maximum(shape, 1e-9), 0.0),
+        seconds=average.seconds * usable,
+        taper_loss=average.taper_loss + quiet.taper_loss * average.total_s / quiet.total_s,
+        flat=True,
+    )
 
 
 class Stack:
@@ -57,14 +109,25 @@ class Stack:
         self._off: Average | None = None
         self._edges: Edges | None = None
         self._latest: Pulse | None = None
+        self._shuffles: Shuffles | None = None
+        self._looked: _Look | None = None
         self._shape = np.zeros(1)  # the predicted spectra, summed by length
         self._lines = np.zeros(1)  # how often a birdie was taken out of each bin
         self._tones: tuple[Tone, ...] = ()  # the latest pulse's, which sum up the earlier ones too
-        self._sums = np.zeros(7)  # by length: 1, the search's limits, the width, S/N known, predicted S/N
+        self._low_hz, self._high_hz, self._reach_hz, self._shift_hz = _Mean(), _Mean(), _Mean(), _Mean()
+        self._predicted_w50_hz, self._predicted_snr = _Mean(), _Mean()
         self._visible = False
 
     def add(self, heard: Heard) -> None:
-        pulse, seconds, earlier = heard.pulse, heard.on.total_s, self._on
+        self._add_spectra(heard)
+        self._add_prediction(heard.pulse, heard.on.total_s)
+        self._shuffles = self._shuffles or Shuffles(heard.pulse)
+        self._shuffles.add(heard.pulse, heard.on)
+        self._looked = None
+        self.count += 1
+
+    def _add_spectra(self, heard: Heard) -> None:
+        earlier = self._on
         self._on = heard.on if earlier is None else earlier.merged(heard.on)
         if heard.off is not None:
             self._off = heard.off if self._off is None else self._off.merged(heard.off)
@@ -74,87 +137,140 @@ class Stack:
         count, step_hz = len(self._on.power), self._on.step_hz
         old_step_hz = (earlier or heard.on).step_hz
         self._shape = regrid(self._shape, old_step_hz, count, step_hz)
+        self._shape += heard.on.total_s * on_grid(heard.pulse.shape, count, step_hz)
         self._lines = regrid(self._lines, old_step_hz, count, step_hz)
         self._lines += np.histogram(heard.lines_hz, grid_hz(count + 1, step_hz))[0]
-        self._shape += seconds * on_grid(pulse.shape, count, step_hz)
-        predicted = (0.0, 0.0) if pulse.snr_db is None else (1.0, 10 ** (pulse.snr_db / 10))
-        limits_hz = (pulse.low_hz, pulse.high_hz, pulse.reach_hz)
-        self._sums += seconds * np.array([1.0, *limits_hz, pulse.width_hz(0.5), *predicted])
+
+    def _add_prediction(self, pulse: Pulse, seconds: float) -> None:
+        self._low_hz.add(pulse.low_hz, seconds)
+        self._high_hz.add(pulse.high_hz, seconds)
+        self._reach_hz.add(pulse.reach_hz, seconds)
+        self._shift_hz.add(pulse.shift_hz, seconds)
+        self._predicted_w50_hz.add(pulse.width_hz(0.5), seconds)
+        if pulse.snr_db is not None:
+            self._predicted_snr.add(10 ** (pulse.snr_db / 10), seconds)
         self._latest = pulse
         self._visible |= pulse.visible
-        self.count += 1
 
     def _birdies(self, average: Average, share: float) -> Flags:
         """Where a line was taken out of more than that share of the pulses, and more than chance."""
         nearby = convolve(self._lines, np.ones(2 * round(1 / average.step_hz) + 1))
         return nearby > (0.5 if self.count < 4 else 1.5 + int(share * self.count))
 
-    def _look(self) -> tuple[Average, Search, Detection, Measurement]:
-        if self._on is None or self._latest is None:
-            raise ValueError("the stack is empty")
-        average, middle = self._on, len(self._shape) // 2
+    def _search(self) -> Search:
+        middle = len(self._shape) // 2
         half = int(np.abs(np.flatnonzero(self._shape > 1e-12) - middle).max()) + 1
         shares = np.maximum(np.pad(self._shape, 1)[middle + 1 - half : middle + 2 + half], 0)
-        low_hz, high_hz, reach_hz = (self._sums[1:4] / self._sums[0]).tolist()
-        search = Search(shares / shares.sum(), low_hz, high_hz, reach_hz)
-        quiet = self._off and _on_grid_of(self._off, average)
-        detection = detect(average, quiet, search, self._birdies(average, 0.08), self._tones)
-        chance = min(1.0, detection.chance * (looks_factor(self.count) if self.live else 1.0))
-        if not self._visible:
-            chance = 1.0
-        measurement = Measurement(
-            count=self.count, detected=chance <= THRESHOLD, false_alarm_probability=chance
-        )
-        if not measurement.detected:
-            limit_db = _db(detection.limit)
-            return average, search, detection, msgspec.structs.replace(measurement, snr_limit_db=limit_db)
+        return Search(shares / shares.sum(), self._low_hz.value, self._high_hz.value, self._reach_hz.value)
 
-        found = estimate(average, search, detection)
-        late = self._edges and lateness_s(self._edges, found.offset_hz, self._latest.delay_spread_s)
-        measurement = msgspec.structs.replace(
+    def _detect(self, average: Average, search: Search, pulse: Pulse) -> tuple[Average, Detection]:
+        """Return the spectrum as it was searched, and what was found in it."""
+        quiet = self._off and _on_grid_of(self._off, average)
+        birdies = self._birdies(average, _SUSPECT_SHARE)
+        if quiet and (average.usable & quiet.usable).sum() > 8:
+            low_hz, high_hz = average.offsets_hz[average.usable][[0, -1]]
+            if min(-low_hz, high_hz) < _TIGHT * pulse.width_hz(0.9):
+                average, quiet = _over_quiet_shape(average, quiet), None
+                birdies = np.zeros_like(birdies)  # what is left of one has been divided out too
+        return average, detect(average, quiet, search, birdies, self._tones)
+
+    def _look(self) -> _Look:
+        if self._on is None or self._latest is None or self._shuffles is None:
+            raise ValueError("the stack is empty")
+        if self._looked:
+            return self._looked
+        search, hops = self._search(), self._shuffles.test()
+        average, detection = self._detect(self._on, search, self._latest)
+        chance = detection.chance / self._latest.share * (looks_factor(self.count) if self.live else 1.0)
+        stayed_behind = hops is not None and hops.contradicted and chance <= THRESHOLD
+        if hops and stayed_behind:
+            chance = hops.probability
+        chance = min(chance, 1.0) if self._visible else 1.0
+        measurement = Measurement(
+            count=self.count,
+            detected=chance <= THRESHOLD,
+            false_alarm_probability=chance,
+            shuffled_probability=hops.probability if hops else None,
+        )
+        evidence = Evidence(self._off.total_s / self._on.total_s if self._off else 0.0, hops, stayed_behind)
+        snr, shift_hz, limited_hz = self._predicted_snr.value, self._shift_hz.value, detection.limited_hz
+        look = _Look(
+            average,
+            search,
+            detection,
             measurement,
+            evidence,
+            predicted_snr_db=_db(snr) if snr else None,
+            predicted_w50_hz=self._predicted_w50_hz.value,
+            limited_hz=limited_hz and (limited_hz[0] + shift_hz, limited_hz[1] + shift_hz),
+        )
+        self._looked = (
+            self._with_estimate(look, self._latest) if measurement.detected else self._with_limit(look)
+        )
+        return self._looked
+
+    def _with_limit(self, look: _Look) -> _Look:
+        low_hz, high_hz = look.limited_hz or (None, None)
+        measurement = msgspec.structs.replace(
+            look.measurement,
+            snr_limit_db=_db(look.detection.limit),
+            limit_low_hz=low_hz,
+            limit_high_hz=high_hz,
+        )
+        return replace(look, measurement=measurement)
+
+    def _with_estimate(self, look: _Look, latest: Pulse) -> _Look:
+        found = estimate(look.average, look.search, look.detection)
+        late = self._edges and lateness_s(self._edges, found.offset_hz, latest.delay_spread_s)
+        measurement = msgspec.structs.replace(
+            look.measurement,
             snr_db=_db(found.snr),
             snr_error_db=10 / np.log(10).item() * found.snr_error / found.snr,
-            offset_hz=found.offset_hz,
+            offset_hz=found.offset_hz + self._shift_hz.value,
             offset_error_hz=found.offset_error_hz,
             w50_hz=found.w50_hz,
             w50_error_hz=found.w50_error_hz,
-            delay_s=self._latest.delay_s + late[0] if late else None,
+            delay_s=latest.delay_s + late[0] if late else None,
             delay_error_s=late[1] if late else None,
         )
-        return average, search, detection, measurement
+        evidence = replace(
+            look.evidence,
+            over_quiet_sigmas=look.detection.over_quiet,
+            late_s=late[0] if late else None,
+            line_log_odds=line_log_odds(look.average, look.search, look.detection),
+            peak_over_noise=found.snr * REFERENCE_HZ / (2 * max(found.w50_hz, look.average.step_hz)),
+        )
+        return replace(look, measurement=measurement, evidence=evidence)
 
     def measurement(self) -> Measurement:
-        return self._look()[3]
+        return self._look().measurement
 
     def result(self) -> Result:
-        average, search, detection, measurement = self._look()
-        snr = float(self._sums[6] / self._sums[5]) if self._sums[5] else 0.0
+        look, snr, shift_hz = self._look(), self._predicted_snr.value, self._shift_hz.value
+        average, search, measurement = look.average, look.search, look.measurement
         needed = pulses_needed(average, self.count, search, _db(snr), self.live) if snr else None
         to_go = None if needed is None else max(0, needed - self.count)
-        predicted_w50_hz = float(self._sums[4] / self._sums[0])
 
         half_hz = search.reach_hz + max(map(abs, search.extent_hz(average)))
-        step_hz = max(predicted_w50_hz / 4, 0.5 / average.pulse_s, 2 * half_hz / _MOST_SHOWN_BINS)
+        step_hz = max(self._predicted_w50_hz.value / 4, 0.5 / average.pulse_s, 2 * half_hz / _MOST_SHOWN_BINS)
         count = 2 * int(half_hz / step_hz) + 1
 
         def shown(values: Floats) -> Spectrum:
             means = regrid(values, average.step_hz, count, step_hz) * average.step_hz / step_hz
-            return Spectrum(
-                start_hz=-(count // 2) * step_hz, step_hz=step_hz, values=tuple(means.round(5).tolist())
-            )
+            start_hz = shift_hz - (count // 2) * step_hz
+            return Spectrum(start_hz=start_hz, step_hz=step_hz, values=tuple(means.round(5).tolist()))
 
         expected = average.broaden(self._shape / self._shape.sum()) * snr * REFERENCE_HZ / average.step_hz
-        lines = self._lines * self._birdies(average, 0.3) * search.within_reach(average)
+        lines = self._lines * self._birdies(average, _REPORTED_SHARE) * search.within_reach(average)
         return Result(
             measurement=measurement,
-            observed=shown(detection.on.baseline.excess),
+            observed=shown(look.detection.on.baseline.excess),
             expected=shown(expected) if snr else None,
-            predicted_snr_db=_db(snr) if snr else None,
-            predicted_w50_hz=predicted_w50_hz,
+            predicted_snr_db=look.predicted_snr_db,
+            predicted_w50_hz=look.predicted_w50_hz,
             pulses_needed=needed,
             pulses_to_go=0 if measurement.detected else to_go,
-            birdie_hz=float(average.offsets_hz[np.argmax(lines)]) if lines.any() else None,
+            birdie_hz=float(average.offsets_hz[np.argmax(lines)]) + shift_hz if lines.any() else None,
         )
 
 

@@ -29,7 +29,7 @@ class Measurement(Record, frozen=True, kw_only=True):
     limit_high_hz: float | None = None
     # With hopping: the share of all orders of the hops that stack as well as the true one
     shuffled_probability: float | None = None
-    refusal: str = ""  # why a signal that noise cannot explain is not called an echo, and what to change
+    refusal: str | None = None  # why emeops will not say whether there was an echo, and what to change
 
 
 class Observation(Message, frozen=True, kw_only=True):

@@ -36,6 +36,8 @@ class Sent(Record, frozen=True, kw_only=True):
     end_s: float
     frequency_hz: float | None = None  # on the air; None: the station's
     aim: Aim | None = None
+    receiver_error_hz: float | None = None  # at `end_s`, where leakage showed it while recording
+    receiver_drift_hz_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Recording:
     segments: tuple[Segment, ...] = (Segment(),)
     inverted: bool | None = None  # a rising frequency on the air falls in the samples; None: not stated
     transmissions: tuple[Sent, ...] = ()
+    from_audio: bool = False  # it is IQ, but may have been cut out of a rig's audio, with its sidetone
+    deaf: tuple[tuple[float, float], ...] = ()  # times at which the relays were away from the receiver
 
 
 def unreadable(path: Path, error: OSError) -> InputError:

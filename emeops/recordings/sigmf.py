@@ -18,6 +18,8 @@ from emeops.station.text import read_text
 from emeops.times import parse_time
 
 MOST_METADATA_BYTES = 100_000_000
+_MOST_DEAF_SPANS = 2000  # a file lasts an hour, which holds 1200 pulses at most
+_CHANNEL_RATE_HZ = 17e3  # the channel about the echo is narrower
 
 _Count = Annotated[int, Meta(ge=0, le=2**62)]
 _Angle = Annotated[float, Meta(ge=-30, le=30)]
@@ -31,6 +33,9 @@ class _Global(Struct, rename=lambda name: f"core:{name}"):
     trailing_bytes: _Count = 0
     dataset: str | None = None
     inverted: bool | None = field(default=None, name="emeops:inverted")
+    recorder: str | None = None
+    audio: bool | None = field(default=None, name="emeops:audio")
+    deaf: tuple[tuple[str, str], ...] = field(default=(), name="emeops:deaf")
 
 
 class _Capture(Struct, rename=lambda name: f"core:{name}"):
@@ -46,6 +51,8 @@ class _Annotation(Struct, rename=lambda name: f"emeops:{name}"):
     transmit_hz: Frequency | None = None
     aim_cross_deg: _Angle | None = None
     aim_up_deg: _Angle | None = None
+    receiver_error_hz: Annotated[float, Meta(ge=-1e8, le=1e8)] | None = None
+    receiver_drift_hz_s: Annotated[float, Meta(ge=-1000, le=1000)] | None = None
 
 
 class _Metadata(Struct):
@@ -100,8 +107,17 @@ def _transmissions(metadata: _Metadata, path: Path) -> tuple[Sent, ...]:
                 aim=Aim(cross_deg=note.aim_cross_deg or 0.0, up_deg=note.aim_up_deg or 0.0)
                 if aimed
                 else None,
+                receiver_error_hz=note.receiver_error_hz,
+                receiver_drift_hz_s=note.receiver_drift_hz_s or 0.0,
             )
     return tuple(by_start[start_s] for start_s in sorted(by_start))
+
+
+def _may_be_audio(overall: _Global) -> bool:
+    """Tell whether it came from a rig's audio. Older files of the channel about the echo do not say."""
+    if overall.audio is not None:
+        return overall.audio
+    return overall.recorder == "emeops" and (overall.sample_rate or 0.0) < _CHANNEL_RATE_HZ
 
 
 def open_sigmf(path: Path) -> Recording:
@@ -138,4 +154,8 @@ def open_sigmf(path: Path) -> Recording:
         segments=tuple(segments) or (Segment(),),
         inverted=overall.inverted,
         transmissions=_transmissions(metadata, path),
+        from_audio=_may_be_audio(overall),
+        deaf=tuple(
+            (_time_s(start, path), _time_s(end, path)) for start, end in overall.deaf[:_MOST_DEAF_SPANS]
+        ),
     )

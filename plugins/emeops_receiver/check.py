@@ -7,6 +7,8 @@ from contextlib import closing
 import numpy as np
 
 from emeops.devices.link import DeviceError
+from emeops.measure._advice import format_hz
+from emeops.measure._chain import ReceiveChain
 from emeops.plugin import Finding
 from emeops.station.settings import StationFile
 from emeops_receiver.feed import SILENCE_S, open_source
@@ -29,6 +31,17 @@ def _listen(source: Source) -> Samples:
     return np.concatenate(pieces)
 
 
+def _frequency_check(file: StationFile, settings: Settings) -> Finding:
+    """Say how far off the receiver may be: without the transmitter, nothing here can measure that."""
+    chain = ReceiveChain(
+        file.station, settings.frequency_error_hz, settings._tolerance_ppm, settings.search_hz
+    )
+    doubt = f"Its frequency is unchecked, so the echo is sought {format_hz(chain.tolerance_hz)} either way"
+    if settings.leakage:
+        return Finding("ok", f"{doubt} until it hears the transmitter, and corrects itself.")
+    return Finding("warning", f"{doubt}.", "Take out leakage = false, and let it hear the transmitter.")
+
+
 def check(file: StationFile, settings: Settings) -> Iterator[Finding]:
     if settings.source == "simulator":
         yield Finding("ok", "The source is the simulator: its echoes are not real.")
@@ -48,6 +61,8 @@ def check(file: StationFile, settings: Settings) -> Iterator[Finding]:
         yield Finding("ok", f"Samples come from {source.name}: {source.rate_hz / 1e3:g} kS/s at {level}.")
     if clipped_share(samples) > CLIPPED_SHARE:
         yield Finding("warning", "The samples are clipping.", "Lower the gain.")
+    if np.iscomplexobj(samples) and not tuning.from_audio:
+        yield _frequency_check(file, settings)
     if tuning.dial_offset_hz is not None and "rig" in file.plugins:
         return
     low_hz, high_hz = Situation(file.station, settings.frequency_error_hz).band_hz(tuning, 0.0)

@@ -2,14 +2,18 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from emeops.measure._advice import Circumstances
+from emeops.measure._carrier_watch import LONGEST_DASH_S as LONGEST_DASH_S
+from emeops.measure._carrier_watch import MODULATED, CarrierWatch
+from emeops.measure._reception import Reception
 from emeops.measure.capture import Capture
-from emeops.measure.pulse import expect_echo
+from emeops.measure.pulse import TIMING_S, expect_echo
 from emeops.measure.samples import Block
 from emeops.messages.prediction import Prediction
 from emeops.station.model import Aim
-from emeops_receiver.leakage import HANG_S
+from emeops_receiver.leakage import HANG_S, LONGEST_LATENCY_S
 from emeops_receiver.situation import FROM_LEAKAGE, Keyed, Situation
 from emeops_receiver.stacker import Job, Stacker
 from emeops_receiver.stream import Received
@@ -18,20 +22,21 @@ HOLD_S = 0.3  # the rig reports a step of its dial only after making it
 HISTORY_S = HANG_S + 0.4  # for a transmission whose end is learnt late
 LONGEST_DOUBT_S = 5.0
 GIVE_UP_S = 20.0  # after key-up, when samples have stopped coming
-SAME_FREQUENCY_HZ = 10.0
-LONGEST_DASH_S = 15.0
+SAME_FREQUENCY_HZ = 500.0  # a smaller move is a hop made by hand, and the stack follows it
 
 
 @dataclass
 class _Listening:
-    keyed: Keyed
-    capture: Capture
+    keyed: Keyed  # as reported
+    reception: Reception
     prediction: Prediction
 
 
 class Echoes:
-    def __init__(self, situation: Situation, stacker: Stacker) -> None:
+    def __init__(self, situation: Situation, stacker: Stacker, watch: CarrierWatch | None = None) -> None:
         self._situation, self._stacker = situation, stacker
+        self._watch = watch or CarrierWatch(situation.chain)
+        self._band_hz = (0.0, 0.0)
         self._held: deque[Received] = deque()
         self._history: deque[Block] = deque()
         self._listening: dict[str, _Listening] = {}
@@ -46,6 +51,9 @@ class Echoes:
         self._stack_from_s, self._measured_until_s = now_s, -math.inf
 
     def push(self, received: Received) -> None:
+        if self._stacker.series.echoes.tone_is_carrier:
+            self._situation.chain.trust_doubtful()
+        self._band_hz = self._situation.band_hz(received.tuning, received.start_s)
         if received.broken:
             # Samples that came late just before a gap lie after it, so their times are wrong.
             while self._held and self._held[-1].doubtful:
@@ -82,15 +90,21 @@ class Echoes:
     def _release(self, until_s: float) -> None:
         while self._held and self._held[0].end_s <= until_s:
             for block in self._situation.place(self._held.popleft()):
-                for part, time_s in self._situation.deaf.cut(block):
-                    if not self._situation.deaf.at(time_s):
-                        self._take(part)
+                for part in self._situation.chain.while_hearing(block):
+                    self._learn_passband(part)
+                    self._take(part)
+
+    def _learn_passband(self, block: Block) -> None:
+        situation, span_s = self._situation, (block.start_s - TIMING_S, block.end_s + TIMING_S)
+        echo_hz = situation.echo_hz(block.start_s)
+        if echo_hz and not (situation.keyed_in(*span_s) or situation.echo_in(*span_s)):
+            situation.chain.learn_passband(block, echo_hz)
 
     def _take(self, block: Block) -> None:
         self._listen(block.end_s)
         for name, listening in list(self._listening.items()):
-            listening.capture.feed(block)
-            if listening.capture.done:
+            listening.reception.clip.feed(block)
+            if block.end_s >= listening.reception.clip.span_s[1]:
                 self._finish(name)
         self._history.append(block)
         while not 0 <= block.end_s - self._history[0].end_s < HISTORY_S:
@@ -106,6 +120,8 @@ class Echoes:
             self._listening.pop(keyed.id, None)
             if keyed.end_s > until_s or situation.prediction is None:
                 continue
+            if until_s < keyed.end_s + LONGEST_LATENCY_S + HANG_S and self._watch.is_following(keyed):
+                continue  # its carrier will tell where and when to listen
             if situation.rotator and situation.rotator.tracking == "sun":
                 self._pass_over(keyed, "the dish was on the Sun")
             elif not self._counts(keyed):
@@ -113,17 +129,19 @@ class Echoes:
             elif until_s > keyed.end_s + 3 + HISTORY_S or situation.curve(keyed.end_s) is None:
                 self._pass_over(keyed, "no samples came while its echo was due")
             else:
-                capture = Capture(
-                    expect_echo(situation.prediction, keyed.start_s, keyed.end_s, keyed.frequency_hz)
-                )
+                heard = self._watch.as_heard(keyed)
+                pulse = expect_echo(situation.prediction, heard.start_s, heard.end_s, keyed.frequency_hz)
+                reception = Reception.through(situation.chain, pulse, keyed.frequency_hz)
                 for block in self._history:
-                    capture.feed(block)
-                self._listening[keyed.id] = _Listening(keyed, capture, situation.prediction)
+                    reception.clip.feed(block)
+                self._listening[keyed.id] = _Listening(keyed, reception, situation.prediction)
 
     def _counts(self, keyed: Keyed) -> bool:
         """A contact in some mode is no steady carrier, and would only dilute the stack."""
         long_leakage = keyed.source == FROM_LEAKAGE and keyed.end_s - keyed.start_s > LONGEST_DASH_S
-        return keyed.start_s >= self._stack_from_s and not (long_leakage or keyed.source == "wsjtx-modulated")
+        return self._stack_from_s <= keyed.start_s < keyed.end_s and not (
+            long_leakage or keyed.source == MODULATED
+        )
 
     def _pass_over(self, keyed: Keyed, reason: str) -> None:
         self._done.add(keyed.id)
@@ -137,11 +155,30 @@ class Echoes:
         if keyed.start_s < self._measured_until_s:
             return  # a second report of one transmission: the stack must not get its noise twice
         self._measured_until_s = keyed.end_s
-        others = [
-            (other.start_s, other.end_s)
+        nearby = [
+            other
             for other in self._situation.keyed.values()
-            if other.end_s <= keyed.start_s or other.start_s >= keyed.end_s
+            if other.start_s < other.end_s and (other.end_s <= keyed.start_s or other.start_s >= keyed.end_s)
         ]
+        reception = replace(listening.reception, others=self._watch.spans_about(keyed, nearby))
+        circumstances = self._circumstances(keyed, listening.prediction)
+        capture, series = Capture(reception.pulse), self._stacker.series
         self._stacker.submit(
-            Job(keyed, listening.capture, listening.prediction, others, self._stacker.series)
+            Job(keyed, capture, listening.prediction, reception.others, series, reception, circumstances)
+        )
+
+    def _circumstances(self, keyed: Keyed, prediction: Prediction) -> Circumstances:
+        situation, rotator, noise = self._situation, self._situation.rotator, self._situation.noise
+        on_moon = rotator is not None and rotator.tracking == "moon" and rotator.on_target
+        return Circumstances(
+            station=situation.station,
+            prediction=prediction,
+            calibration=situation.chain.calibration(keyed.end_s),
+            is_audio=situation.chain.is_audio,
+            carrier_in_band=self._band_hz[0] < keyed.frequency_hz < self._band_hz[1],
+            tone_heard=keyed.id in self._watch.heard,
+            hand_keyed=keyed.source == FROM_LEAKAGE,
+            dish="unknown" if rotator is None or not rotator.connected else "on" if on_moon else "off",
+            moon_noise_db=noise.rise_db if noise else None,
+            moon_noise_error_db=(noise.rise_error_db or 0.0) if noise else 0.0,
         )

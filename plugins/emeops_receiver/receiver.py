@@ -1,5 +1,6 @@
 """The signal path: one stream into the waterfall, leakage detector, meter, stack and recorder."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from emeops.measure.samples import Block
@@ -29,15 +30,19 @@ class Receiver:
         self.samples = 0
         self.tuning: Tuning | None = None
         self._settings, self._situation, self._bus = settings, situation, bus
+        situation.chain.tolerance_ppm = settings._tolerance_ppm
+        situation.chain.search_hz = settings.search_hz
         self._spectra = BandSpectra()
         self._channel = Channel()
         self._waterfall = Waterfall(situation, settings.row_s, simulated)
         self.leakage = Leakage(settings, situation)
         self.meter = Meter(situation, simulated)
         self.stacker = Stacker(bus, f"receiver ({settings.source})", simulated)
-        self.echoes = Echoes(situation, self.stacker)
+        self.echoes = Echoes(situation, self.stacker, self.leakage.watch)
         kind = "Simulated or replayed" if simulated else "Received"
-        self.recorder = Recorder(folder, f"{kind} at {situation.station.callsign or 'an EME station'}")
+        self.recorder = Recorder(
+            folder, f"{kind} at {situation.station.callsign or 'an EME station'}", situation.chain
+        )
         self.recorder.switch(settings.record)
 
     def close(self) -> None:
@@ -59,11 +64,15 @@ class Receiver:
         if band := self._spectra.push(received):
             self._waterfall.add_band(band)
             if reading := self.meter.push(band):
+                self._situation.noise = reading
                 self._bus.publish(reading)
         for block in self._situation.place(received):
-            band_hz = self._situation.band_hz(tuning, (block.start_s + block.end_s) / 2)
-            narrow = self._round_the_echo(block, band_hz)
-            for row in self._waterfall.push(narrow, self._channel.half_band_hz, tuning):
+            middle_s = (block.start_s + block.end_s) / 2
+            band_hz = self._situation.band_hz(tuning, middle_s)
+            error_hz = self._situation.chain.oscillator.error_hz(middle_s)
+            narrow = self._round_the_echo(block, band_hz, error_hz)
+            on_air = replace(narrow, zero_hz=narrow.zero_hz - error_hz)
+            for row in self._waterfall.push(on_air, self._channel.half_band_hz, tuning):
                 self._bus.publish(row)
             if self._settings.leakage:
                 for transmission in self.leakage.push(block, band_hz):
@@ -73,7 +82,8 @@ class Receiver:
             self.recorder.write(block if whole else narrow)
         self.echoes.push(received)
 
-    def _round_the_echo(self, block: Block, band_hz: tuple[float, float]) -> Block:
+    def _round_the_echo(self, block: Block, band_hz: tuple[float, float], error_hz: float) -> Block:
+        """Return the channel about the echo, on the scale that the receiver shows."""
         situation, prediction = self._situation, self._situation.prediction
         half_band_hz = _LEAST_HALF_BAND_HZ
         if prediction:
@@ -84,4 +94,6 @@ class Receiver:
             wanted_hz = (band_hz[0] + band_hz[1]) / 2
         # It waits for the echo and the quiet time after it to pass, unless it must move.
         busy = situation.echo_in(block.start_s - 1.7, block.end_s + 0.2) is not None
-        return self._channel.push(block, wanted_hz, half_band_hz, (1 + busy) * _SLACK * half_band_hz)
+        return self._channel.push(
+            block, wanted_hz + error_hz, half_band_hz, (1 + busy) * _SLACK * half_band_hz
+        )

@@ -14,6 +14,8 @@ import numpy as np
 
 from emeops.devices.link import reason
 from emeops.errors import InputError
+from emeops.measure._chain import ReceiveChain
+from emeops.measure._oscillator import Reading
 from emeops.measure.samples import Block
 from emeops.messages.echoes import EchoBox
 from emeops.station.model import Aim
@@ -35,7 +37,7 @@ class _Capture:
 class _File:
     """The samples are on disk before the description that mentions them, so a crash leaves a valid pair."""
 
-    def __init__(self, folder: Path, block: Block, description: str) -> None:
+    def __init__(self, folder: Path, block: Block, description: str, chain: ReceiveChain | None) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         stem = f"emeops-{to_datetime(block.start_s):%Y%m%dT%H%M%SZ}"
         while (folder / f"{stem}.sigmf-data").exists():
@@ -45,6 +47,9 @@ class _File:
         self.start_s = self.saved_s = block.start_s
         self.boxes: dict[str, tuple[EchoBox, Aim]] = {}
         self._description, self._rate_hz = description, block.rate_hz
+        self._chain = chain
+        self._readings: dict[str, Reading] = {}  # of the receiver's error, by transmission
+        self._deaf: list[list[float]] = []
         self._captures: list[_Capture] = []
         self._count = 0
         self._data = self.path.with_suffix(".sigmf-data").open("xb")
@@ -64,6 +69,15 @@ class _File:
         self._data.write(block.values.astype("<c8" if self.kind[1] else "<f4").tobytes())
         self._count += len(block.values)
 
+    def _note_chain(self, chain: ReceiveChain) -> None:
+        """Copy what the chain remembers only for a minute: each pulse's error, and the deaf times."""
+        for box, _ in self.boxes.values():
+            reading = chain.oscillator.reading(to_seconds(box.transmit_end))
+            if reading and reading.is_fresh(to_seconds(box.transmit_end)):
+                self._readings[box.id] = reading
+        since_s = self._deaf[-1][1] if self._deaf else self.start_s
+        self._deaf += [[start_s, end_s] for start_s, end_s in chain.deaf.spans() if end_s > since_s]
+
     def _index(self, time_s: float) -> int:
         """Of the first sample at or after that time."""
         place = max(bisect_right(self._captures, time_s, key=lambda capture: capture.start_s) - 1, 0)
@@ -79,6 +93,14 @@ class _File:
         times_s = np.linspace(start_s, end_s, steps + 1)
         lows_hz = np.linspace(air.start_low_hz, air.end_low_hz, steps + 1)
         highs_hz = np.linspace(air.start_high_hz, air.end_high_hz, steps + 1)
+        reading, receiver = self._readings.get(box.id), {}
+        if reading:  # the samples are as the receiver showed them, so the box moves to meet them
+            errors_hz = [reading.error_at_hz(time_s) for time_s in times_s]
+            lows_hz, highs_hz = lows_hz + errors_hz, highs_hz + errors_hz
+            receiver = {
+                "emeops:receiver_error_hz": reading.error_at_hz(to_seconds(box.transmit_end)),
+                "emeops:receiver_drift_hz_s": reading.drift_hz_s,
+            }
         for step in range(steps):
             first, last = self._index(times_s[step]), self._index(times_s[step + 1])
             if last > first:
@@ -93,10 +115,12 @@ class _File:
                     "emeops:transmit_hz": box.transmit_hz,
                     "emeops:aim_cross_deg": aim.cross_deg,
                     "emeops:aim_up_deg": aim.up_deg,
-                }
+                } | receiver
 
     def save(self) -> None:
         self._data.flush()
+        if self._chain:
+            self._note_chain(self._chain)
         annotations = [part for box, aim in self.boxes.values() for part in self._annotate(box, aim)]
         meta = {
             "global": {
@@ -107,6 +131,10 @@ class _File:
                 "core:description": self._description,
                 "core:extensions": [{"name": "emeops", "version": "1.0.0", "optional": True}],
                 "emeops:inverted": self.kind[2] < 0,
+                "emeops:audio": self._chain.is_audio if self._chain else not self.kind[1],
+                "emeops:deaf": [
+                    [format_time(time_s, "milliseconds") for time_s in span] for span in self._deaf
+                ],
             },
             "captures": [
                 {
@@ -128,7 +156,8 @@ class _File:
 
 
 class Recorder:
-    def __init__(self, folder: Path, description: str) -> None:
+    def __init__(self, folder: Path, description: str, chain: ReceiveChain | None = None) -> None:
+        self._chain = chain
         self.on = False
         self.problem = ""
         self._folder, self._description = folder, description
@@ -169,7 +198,7 @@ class Recorder:
             self._close()
         fresh = self._file is None
         if self._file is None:
-            self._file = _File(self._folder, block, self._description)
+            self._file = _File(self._folder, block, self._description, self._chain)
             self._file.boxes.update(self._boxes)
         self._file.write(block)
         if fresh or block.start_s - self._file.saved_s >= _SAVE_S:

@@ -94,6 +94,7 @@ class _Service:
 
     def _state(self) -> ReceiverState:
         receiver, feed, tuning = self._receiver, self._feed, self._receiver.tuning
+        chain = self._situation.chain
         low_hz, high_hz = self._situation.band_hz(tuning, self._client.now_s()) if tuning else (None, None)
         return ReceiverState(
             time=self._client.now(),
@@ -112,6 +113,8 @@ class _Service:
             measured_frequency_error_hz=receiver.leakage.frequency_error_hz,
             recording=str(receiver.recorder.path) if receiver.recorder.path else None,
             simulated=self._simulated,
+            calibration=chain.calibration(self._client.now_s()) if tuning else None,
+            passband_from=chain.passband_from(tuning) if tuning else "assumed",
         )
 
     def _health(self, state: ReceiverState) -> tuple[Level, str]:
@@ -124,6 +127,12 @@ class _Service:
         notes = [f"{state.source}, {(state.sample_rate_hz or 0) / 1e3:g} kS/s"]
         if state.pulses_skipped:
             notes.append(f"{state.pulses_measured} pulses measured and {state.pulses_skipped} skipped")
+        if calibration := state.calibration:
+            notes.append(
+                f"frequency corrected by {calibration.error_hz:+.0f} Hz ({calibration.error_ppm:+.2f} ppm)"
+                if calibration.checked_by != "nothing"
+                else "frequency unchecked"
+            )
         if state.measured_latency_s is not None and state.source != "simulator":
             notes.append(f"latency by leakage {state.measured_latency_s * 1e3:.0f} ms")
         return "ok", ", ".join(notes + ["recording"] * bool(state.recording))
@@ -166,13 +175,7 @@ class _Service:
         return warnings + (self._advice(state) if settings.source != "simulator" else [])
 
     def _advice(self, state: ReceiverState) -> list[str]:
-        advice, settings, prediction = [], self._settings, self._situation.prediction
-        latency_s, error_hz = state.measured_latency_s, state.measured_frequency_error_hz
-        if latency_s is not None and abs(latency_s - settings.latency_s) > LATENCY_WARNING_S:
-            advice.append(f'By the leakage, set latency = "{latency_s * 1e3:.0f} ms".')
-        tolerance_hz = (
-            max((prediction.window.high_hz - prediction.window.low_hz) / 8, 2) if prediction else math.inf
-        )
-        if error_hz is not None and abs(error_hz - settings.frequency_error_hz) > tolerance_hz:
-            advice.append(f'By the leakage, set frequency_error = "{error_hz:.0f} Hz".')
-        return advice
+        latency_s = state.measured_latency_s
+        if latency_s is None or abs(latency_s - self._settings.latency_s) <= LATENCY_WARNING_S:
+            return []
+        return [f'By the leakage, set latency = "{latency_s * 1e3:.0f} ms".']

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from emeops.errors import InputError
+from emeops.measure._chain import CRYSTAL_PPM, SDR_PPM, WIDEST_SEARCH_HZ
 from emeops.station.addresses import split_address
 from emeops.station.frequency_plan import Sideband
 from emeops.station.model import Record
@@ -46,6 +47,9 @@ class Settings(Record, frozen=True, kw_only=True):
     record_band: Literal["echo", "full"] = "echo"
     recordings: Path | None = None  # None: beside the logbook
 
+    # How far from the window an echo is sought. None: as far as this kind of receiver may be off
+    search_hz: Annotated[float, Meta(ge=0, le=WIDEST_SEARCH_HZ)] | None = None
+
     simulator: SimulatorSettings = SimulatorSettings()
 
     def __post_init__(self) -> None:
@@ -66,3 +70,8 @@ class Settings(Record, frozen=True, kw_only=True):
     def rate_hz(self) -> float:
         """What to ask of a device."""
         return self.sample_rate_hz or _USUAL_RATE_HZ[self.source]
+
+    @property
+    def _tolerance_ppm(self) -> float:
+        """Return how far off a receiver of this kind may be. A file or a flow graph may hide a dongle."""
+        return SDR_PPM if self.source in ("soundcard", "simulator") else CRYSTAL_PPM

@@ -1,16 +1,20 @@
 """What the receiver knows of the station from the bus."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import pairwise
 
+from emeops.measure._carrier_watch import FROM_LEAKAGE as FROM_LEAKAGE
+from emeops.measure._carrier_watch import LONGEST_KEY_S as LONGEST_KEY_S
+from emeops.measure._carrier_watch import Keyed as Keyed
+from emeops.measure._chain import MEMORY_S as MEMORY_S
+from emeops.measure._chain import ReceiveChain
+from emeops.measure._chain import Steps as Steps
 from emeops.measure.samples import Block
 from emeops.messages.base import Message
 from emeops.messages.daemon import State, Tick
 from emeops.messages.echoes import EchoBox, Transmission
 from emeops.messages.prediction import Curve, Prediction
+from emeops.messages.receiver import NoiseReading
 from emeops.messages.rig import KeyerState, RigState
 from emeops.messages.rotator import RotatorState
 from emeops.station.frequency_plan import FrequencyPlan
@@ -19,68 +23,50 @@ from emeops.times import to_seconds
 from emeops_receiver.stream import Received, Tuning
 
 TOPICS = (Prediction, Transmission, EchoBox, RigState, KeyerState, RotatorState)
-FROM_LEAKAGE = "leakage"  # the source of a transmission that the receiver itself noticed
 FAST_SPEED = 2.0  # on a faster clock the simulator's band is narrow and stays round the echo
-MEMORY_S = 60.0
-LONGEST_KEY_S = 300.0  # a transmission whose end is never reported lasts this long
-_MOST_REMEMBERED = 4096
-
-
-class Steps:
-    """A value that changes in steps, remembered for long enough to look back on an echo."""
-
-    def __init__(self) -> None:
-        self._times_s: list[float] = []
-        self._values: list[float] = []
-
-    def set(self, time_s: float, value: float) -> None:
-        if self._values and self._values[-1] == value:
-            return
-        keep = bisect_right(self._times_s, time_s)
-        first = max(bisect_right(self._times_s, time_s - MEMORY_S) - 1, keep - _MOST_REMEMBERED, 0)
-        self._times_s = [*self._times_s[first:keep], time_s]
-        self._values = [*self._values[first:keep], value]
-
-    def at(self, time_s: float) -> float | None:
-        return self._values[max(bisect_right(self._times_s, time_s) - 1, 0)] if self._values else None
-
-    def cut(self, block: Block) -> Iterator[tuple[Block, float]]:
-        """The parts of the block between its steps, each with a time at which to ask for its value."""
-        first, last = bisect_right(self._times_s, block.start_s), bisect_right(self._times_s, block.end_s)
-        for start_s, end_s in pairwise([block.start_s, *self._times_s[first:last], block.end_s]):
-            if len((part := block.between(start_s, end_s)).values):
-                yield part, start_s
-
-
-@dataclass(frozen=True)
-class Keyed:
-    """A transmission."""
-
-    id: str
-    start_s: float
-    end_s: float
-    frequency_hz: float
-    source: str
 
 
 class Situation:
     def __init__(self, station: Station, frequency_error_hz: float = 0.0) -> None:
-        self.station = station
-        self._frequency_error_hz = frequency_error_hz
+        self.chain = ReceiveChain(station, frequency_error_hz)
         self.aim = Aim()
         self.tick: Tick | None = None
         self.prediction: Prediction | None = None
         self.rig: RigState | None = None
         self.rotator: RotatorState | None = None
-        self.dial = Steps()
-        self.deaf = Steps()  # 1 while the keyer has the relays away from the receiver
+        self.noise: NoiseReading | None = None
         self.keyed: dict[str, Keyed] = {}
+
+    @property
+    def station(self) -> Station:
+        return self.chain.station
+
+    @station.setter
+    def station(self, station: Station) -> None:
+        self.chain.station = station
+
+    @property
+    def dial(self) -> Steps:
+        return self.chain.dial
+
+    @dial.setter
+    def dial(self, steps: Steps) -> None:
+        self.chain.dial = steps
+
+    @property
+    def deaf(self) -> Steps:
+        return self.chain.deaf
+
+    @deaf.setter
+    def deaf(self, steps: Steps) -> None:
+        self.chain.deaf = steps
 
     def hear(self, message: Message) -> None:
         match message:
             case Tick():
                 if self.tick and self.tick.epoch != message.epoch:
-                    self.keyed, self.dial, self.deaf, self.prediction = {}, Steps(), Steps(), None
+                    self.keyed, self.prediction = {}, None
+                    self.chain.forget_times()
                 self.tick = message
             case State():
                 self.station, self.aim = message.station, message.aim
@@ -119,7 +105,7 @@ class Situation:
 
     @property
     def plan(self) -> FrequencyPlan:
-        return FrequencyPlan.of(self.station)
+        return self.chain.plan
 
     @property
     def transmit_hz(self) -> float:
@@ -152,23 +138,15 @@ class Situation:
 
     def zero_hz(self, tuning: Tuning, time_s: float) -> float:
         """The air frequency of the stream's 0 Hz."""
-        centre_hz, dial_hz = tuning.centre_hz, self.dial.at(time_s)
-        if dial_hz is not None and tuning.dial_offset_hz is not None:
-            centre_hz = dial_hz + tuning.dial_offset_hz
-        return self.plan.if_to_air(centre_hz) - self._frequency_error_hz
+        return self.chain.zero_hz(tuning, time_s)
 
     def sign(self, tuning: Tuning) -> int:
-        return self.plan.baseband_sign(tuning.sideband)
+        return self.chain.sign(tuning)
 
     def place(self, received: Received) -> Iterator[Block]:
-        """The samples with their frequency on the air, cut wherever the dial stepped."""
-        tuning = received.tuning
-        whole = Block(received.samples, received.start_s, tuning.rate_hz, 0.0, self.sign(tuning))
-        for part, time_s in (Steps() if tuning.dial_offset_hz is None else self.dial).cut(whole):
-            yield replace(part, zero_hz=self.zero_hz(tuning, time_s))
+        """The samples with their frequency as the receiver shows it, cut wherever the dial stepped."""
+        return self.chain.place(received.samples, received.start_s, received.tuning)
 
     def band_hz(self, tuning: Tuning, time_s: float) -> tuple[float, float]:
         """The stream's usable band on the air."""
-        zero_hz, sign = self.zero_hz(tuning, time_s), self.sign(tuning)
-        edges_hz = zero_hz + sign * tuning.low_hz, zero_hz + sign * tuning.high_hz
-        return min(edges_hz), max(edges_hz)
+        return self.chain.band_hz(tuning, time_s)

@@ -7,13 +7,16 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
+from emeops.measure._advice import Circumstances, causes, notes
+from emeops.measure._reception import Reception
+from emeops.measure._series import EchoSeries, Finding
 from emeops.measure.birdies import Birdies
 from emeops.measure.capture import Capture
-from emeops.measure.stack import Stack, measure_pulse
+from emeops.measure.stack import Stack
 from emeops.messages.base import new_id
 from emeops.messages.log import Observation
 from emeops.messages.prediction import Prediction
-from emeops.messages.receiver import Verdict
+from emeops.messages.receiver import Advice, Verdict
 from emeops.times import format_time, to_datetime
 from emeops_receiver.situation import Keyed
 from emeops_receiver.stream import Bus
@@ -30,6 +33,10 @@ class Series:
     verdict: Verdict
     stack: Stack = field(default_factory=lambda: Stack(live=True))
     birdies: Birdies = field(default_factory=Birdies)
+    echoes: EchoSeries = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.echoes = EchoSeries(self.stack, self.birdies)
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,8 @@ class Job:
     prediction: Prediction
     others: list[tuple[float, float]]
     series: Series
+    reception: Reception | None = None  # stands in for `capture`, which can be sought only in the window
+    circumstances: Circumstances | None = None
 
 
 class Stacker:
@@ -98,13 +107,14 @@ class Stacker:
 
     def _measure(self, job: Job) -> None:
         series, keyed, pulse = job.series, job.keyed, job.capture.pulse
-        heard = job.capture.finish(job.others, series.birdies)
-        if heard is None:
-            self.skip(job.capture.problem)
+        series.echoes.add(
+            job.reception or Reception(pulse, keyed.frequency_hz, job.capture._clip, job.others)
+        )
+        alone, finding = series.echoes.alone(pulse.transmit_start_s), series.echoes.finding()
+        if isinstance(alone, str) or finding is None:
+            self.skip(str(alone))
             return
-        alone = measure_pulse(heard)
-        series.stack.add(heard)
-        result = series.stack.result()
+        result, known, series.stack = finding.result, job.circumstances, series.echoes.stack
         series.verdict = replace(
             series.verdict,
             stack=result.measurement,
@@ -113,6 +123,8 @@ class Stacker:
             pulses_to_go=result.pulses_to_go,
             observed=result.observed,
             expected=result.expected,
+            notes=notes(finding, known) if known else (),
+            causes=causes(finding, known) if known else (),
         )
         self.measured, self.skip_reason = self.measured + 1, ""
         self.publish(None)
@@ -134,6 +146,19 @@ class Stacker:
                     "transmit_start": format_time(keyed.start_s, "milliseconds"),
                     "transmit_s": round(keyed.end_s - keyed.start_s, 3),
                     "transmit_hz": keyed.frequency_hz,
-                },
+                }
+                | (_receiver_details(finding, known, series.verdict.notes) if known else {}),
             )
         )
+
+
+def _receiver_details(finding: Finding, known: Circumstances, noted: tuple[Advice, ...]) -> dict[str, object]:
+    """Return what the logbook keeps of the receiver's frequency, and of what qualified the verdict."""
+    calibration = finding.calibration(known.calibration)
+    return {
+        "frequency_checked_by": calibration.checked_by,
+        "receiver_error_hz": round(calibration.error_hz, 2),
+        "receiver_error_ppm": round(calibration.error_ppm, 4),
+        "receiver_drift_hz_s": round(calibration.drift_hz_s, 4),
+        "notes": " ".join(note.text for note in noted),
+    }

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from emeops.measure._chain import Tuning as Tuning
 from emeops.messages.base import Message
 from emeops.messages.log import Observation
-from emeops.station.frequency_plan import Sideband
 
 Samples = NDArray[Any]  # complex64 for IQ, float32 for audio; full scale is 1
 IQ = NDArray[np.complexfloating]
@@ -17,16 +17,6 @@ IQ = NDArray[np.complexfloating]
 # Self-Doppler as a fraction of the frequency: twice the equator's speed plus the Moon's radial speed, over c.
 MAX_DOPPLER = 3.7e-6
 USABLE = 0.42  # of the sample rate, each side of 0 Hz: filters spoil the rest
-
-
-@dataclass(frozen=True)
-class Tuning:
-    rate_hz: float
-    centre_hz: float  # the IF frequency of the stream's 0 Hz, unless it follows a dial that is known
-    dial_offset_hz: float | None  # 0 Hz less the rig's dial; None if the stream does not follow the dial
-    sideband: Sideband
-    low_hz: float  # the usable band, in the stream's own frequencies
-    high_hz: float
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Where to tune an SDR, and how to read the frequencies of what a source gives."""
 
 from emeops.devices.link import DeviceError
-from emeops.recordings.timeline import TONE_HZ
+from emeops.measure._chain import stream_centre_hz
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.station.model import Station
 from emeops.station.units import format_frequency
@@ -29,13 +29,10 @@ def tuning_of(source: Source, is_iq: bool, settings: Settings, station: Station)
     plan, rate_hz, sideband = FrequencyPlan.of(station), source.rate_hz, settings.sideband
     if source.sign is not None:
         sideband = "usb" if source.sign == plan.sign else "lsb"
-    operating_hz = plan.air_to_if(station.radio.frequency_hz)
-    given_hz = source.centre_hz or settings.frequency_hz
-    if given_hz is None:
-        centre_hz = operating_hz - (0.0 if is_iq else TONE_HZ * (1 if sideband == "usb" else -1))
+    if source.centre_hz:
+        centre_hz = stream_centre_hz(station, source.centre_hz, is_iq, sideband)
     else:
-        # Whichever reading, as IF or as air frequency, is nearer the station's own.
-        centre_hz = min(given_hz, plan.air_to_if(given_hz), key=lambda hz: abs(hz - operating_hz))
+        centre_hz = stream_centre_hz(station, settings.frequency_hz, is_iq, sideband, settings.dial_offset_hz)
     follows = settings.follow_dial
     if follows is None:
         follows = settings.source == "soundcard" or (settings.source == "gnuradio" and not is_iq)
@@ -45,4 +42,8 @@ def tuning_of(source: Source, is_iq: bool, settings: Settings, station: Station)
     low_hz, high_hz = max(low_hz, -rate_hz / 2 if is_iq else 0.0), min(high_hz, rate_hz / 2)
     if high_hz - low_hz < 100:
         raise DeviceError(f"The passband lies outside what {source.name} gives. Correct it, or leave it out.")
-    return Tuning(rate_hz, centre_hz, settings.dial_offset_hz if follows else None, sideband, low_hz, high_hz)
+    dial_offset_hz, assumed = (
+        settings.dial_offset_hz if follows else None,
+        not (is_iq or settings.passband_hz),
+    )
+    return Tuning(rate_hz, centre_hz, dial_offset_hz, sideband, low_hz, high_hz, assumed, source.from_audio)

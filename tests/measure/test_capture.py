@@ -39,7 +39,7 @@ def test_a_narrow_echo_is_found_in_a_window_hundreds_of_hertz_wide(random):
     assert found.offset_hz == pytest.approx(-171.3, abs=0.2)
 
 
-def test_an_echo_just_outside_the_window_is_found_and_one_far_outside_is_not(random):
+def test_one_stack_finds_an_echo_just_outside_its_window_and_not_one_far_outside(random):
     assert DISH_1296.stack(random, 3, snr_db=-15, offset_hz=22).measurement().offset_hz == pytest.approx(
         22, abs=1
     )

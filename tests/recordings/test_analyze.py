@@ -78,7 +78,7 @@ def test_a_recording_may_end_with_its_last_echo(tmp_path):
 
 @pytest.mark.parametrize(("count", "period"), [(2, "6s"), (1, "6s"), (2, "5s")])
 def test_a_birdie_makes_no_narrow_echo_with_no_quiet_time_after_it(tmp_path, count, period):
-    values, _ = echoes(STATION, START_S, count, 2000, AIR_HZ - 700, None)
+    values, _ = echoes(STATION, START_S, count, 2000, AIR_HZ, None)
     path = echo_path(STATION.site, START_S, 144.1e6)
     values = values[: round(((count - 1) * int(period[0]) + 2.3 + path.delay_s) * 2000)]
     values += tone(np.arange(len(values)) / 2000, path.doppler_hz, -5)

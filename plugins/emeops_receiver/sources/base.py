@@ -24,6 +24,7 @@ class Source(ABC):
     centre_hz: float | None = None  # of 0 Hz, at the IF or on the air, if the device or file says
     sign: int | None = None  # hertz in the samples for each hertz on the air; None: by the settings
     asked_hz: float | None = None  # the centre that emeops set, if it tunes the device
+    from_audio = False  # it is IQ, but was cut out of a rig's audio
 
     @abstractmethod
     def read(self) -> Chunk | None:

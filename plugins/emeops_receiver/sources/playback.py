@@ -22,15 +22,16 @@ class Playback(Source):
     def __init__(self, settings: Settings, station: Station, now_s: Callable[[], float]) -> None:
         assert settings.path is not None
         self.name = f"the recording {settings.path.name}"
-        hints = Hints(
-            rate_hz=settings.sample_rate_hz, frequency_hz=settings.frequency_hz, audio=settings.iq is False
-        )
+        zero_hz = settings.frequency_hz and settings.frequency_hz + settings.dial_offset_hz
+        hints = Hints(rate_hz=settings.sample_rate_hz, frequency_hz=zero_hz, audio=settings.iq is False)
         try:
             recording = open_recording(settings.path, hints)
         except InputError as error:
             raise DeviceError(str(error)) from None
-        self._timeline = timeline = Timeline(recording, station, now_s(), flipped=settings.sideband == "lsb")
-        self.rate_hz, self.sign = recording.rate_hz, timeline.sign
+        self._timeline = timeline = Timeline(
+            recording, station, now_s(), settings.sideband == "lsb", settings.dial_offset_hz
+        )
+        self.rate_hz, self.sign, self.from_audio = recording.rate_hz, timeline.sign, recording.from_audio
         self.ended = False
         self._now_s, self._repeat = now_s, settings.repeat
         in_step = timeline.start_s - _LONGEST_WAIT_S < now_s() < timeline.end_s

@@ -1,0 +1,46 @@
+"""What, besides its strength over the noise, says that a signal is an echo."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emeops.measure._shuffle import HopTest
+from emeops.measure.detect import Detection, Search
+from emeops.measure.estimate import _Shapes
+from emeops.measure.pulse import gaussian_shape, on_grid
+from emeops.measure.samples import Floats
+from emeops.measure.spectra import Average, convolve
+
+_LINE_W50_HZ = (0.1, 0.3)  # the real spurs in the Rapperswil recordings are 0.1 Hz wide
+_ECHO_OCTAVES = (-1.3, -0.6, 0.0, 0.8)  # real echoes were within a factor of 2 of the predicted width
+
+
+@dataclass(frozen=True)
+class Evidence:
+    quiet_share: float  # the quiet time over the echo's time
+    hops: HopTest | None
+    stayed_behind: bool  # a signal that noise cannot explain did not follow the hops
+    # The rest are known only for a detection.
+    over_quiet_sigmas: float = 0.0
+    late_s: float | None = None  # of its edges, where they are clear
+    line_log_odds: float = 0.0  # that it is a pure line, rather than as wide as an echo
+    peak_over_noise: float = 0.0  # its power density at the top, as a ratio
+
+
+def line_log_odds(average: Average, search: Search, detection: Detection) -> float:
+    """Return the log-likelihood of the best pure line less that of the best echo-shaped spectrum."""
+    excess, count, step_hz = detection.on.baseline.excess, len(average.power), average.step_hz
+    low_hz, high_hz = search.extent_hz(average)
+    near = np.abs(average.offsets_hz - detection.offset_hz) <= high_hz - low_hz
+    lines = [on_grid(gaussian_shape(width_hz), count, step_hz) for width_hz in _LINE_W50_HZ]
+    echoes = [_Shapes(average, search.shares).true(octaves) for octaves in _ECHO_OCTAVES]
+
+    def likelihood(shape: Floats) -> float:
+        """Return Whittle's -sum(ln m + p / m) for the model m = 1 + a shape, at its best place and a."""
+        peak = int(np.argmax(np.where(near, convolve(excess, shape[::-1]), -np.inf)))
+        seen = np.maximum(np.roll(average.broaden(shape), peak - count // 2), 0)[near]
+        power, fitted = 1 + excess[near], max(seen @ excess[near], 0) / (seen @ seen)
+        models = 1 + np.outer(fitted * np.array([0.5, 0.7, 1.0, 1.4]), seen)
+        return float(-np.sum(np.log(models) + power / models, axis=1).min() / average.bin_variance)
+
+    return max(map(likelihood, lines)) - max(map(likelihood, echoes))

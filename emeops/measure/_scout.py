@@ -1,0 +1,128 @@
+"""Watches a whole stream, in coarse bins, for the moment at which a tone comes on."""
+
+from collections import deque
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emeops.measure.samples import Block, Flags, Floats
+from emeops.measure.spectra import fast_length
+
+LOOK_S = 0.1
+FAINT_LOOKS = 4  # are averaged for a carrier too faint to show in one
+_FRAMES = 3  # in a look; with Hann's taper each has a noise bandwidth of 45 Hz
+_FAST_RATE_HZ = 500e3  # above this one frame stands for the three, to spare the processor
+_FAINT_CHANCE = 1e-11  # in one bin, so that 100,000 bins give no false carrier in a night
+_STEADY_LOOKS, _STEADY_MEANS = 5, 12  # a birdie is what lasts through 12 half seconds, longer than a dash
+_STEADY_KEPT = 10  # so a birdie is known again after a minute's muting
+_LEAST_OVER_MEAN = 1.4  # the least of 12 such means of noise is this much under their mean
+_MOST_TRIED = 20
+
+_Power = NDArray[np.floating]
+
+
+@dataclass(frozen=True)
+class Onset:
+    frequency_hz: float  # as the receiver shows it, to about 20 Hz
+    pitch_hz: float  # the same less the stream's 0 Hz
+    time_s: float  # it came on no later than this
+    power: float  # in the samples' own scale
+    faint: bool
+    noise_rose: bool  # with it, as when a receiver is unmuted
+
+
+@dataclass(frozen=True)
+class _Look:
+    power: _Power
+    noise: float
+    zero_hz: float
+
+
+@lru_cache(maxsize=4)
+def _taper(size: int) -> NDArray[np.float32]:
+    return np.hanning(size + 2)[1:-1].astype(np.float32) * np.float32(2 / size)
+
+
+class Scout:
+    """A tone has come on if it stands over the noise, over the known birdies, and over the moment before."""
+
+    def __init__(self, rate_hz: float, sign: int, threshold: float) -> None:
+        from scipy.special import gammainccinv
+
+        self._size = max(round(rate_hz * LOOK_S / _FRAMES), 4)
+        self._frames = 1 if rate_hz > _FAST_RATE_HZ else _FRAMES
+        self._length = fast_length(self._size)
+        self._sign, self._step_hz = sign, rate_hz / self._length
+        self.offsets_hz: Floats = sign * np.fft.fftfreq(self._length, 1 / rate_hz)  # from the stream's 0 Hz
+        self.samples = self._size * _FRAMES  # for one look
+        averaged = self._frames * FAINT_LOOKS
+        self._threshold, self._faint = threshold, float(gammainccinv(averaged, _FAINT_CHANCE)) / averaged
+        self._looks: deque[_Look] = deque(maxlen=2 * FAINT_LOOKS + 3)
+        self._end_s = 0.0
+        self._learning: list[_Power] = []
+        self._least: _Power | None = None
+        self._means = 0
+        self._steady: deque[_Power] = deque(maxlen=_STEADY_KEPT)
+        self._usual: _Power = np.ones(self._length, np.float32)
+
+    def look(self, block: Block, learn: bool) -> None:
+        """Take the spectrum of `samples` samples. With `learn`, what lasts is remembered as a birdie."""
+        frames = block.values[self.samples - self._frames * self._size : self.samples].reshape(-1, self._size)
+        with np.errstate(all="ignore"):  # a damaged file may hold any bit pattern
+            transform = np.fft.fft(frames * _taper(self._size), self._length)
+            power = np.nan_to_num((transform.real**2 + transform.imag**2).mean(axis=0), posinf=0.0)
+        noise = float(np.median(power[:: max(1, self._length // 1000)])) / (1 - 1 / (9 * self._frames)) ** 3
+        self._looks.append(_Look(power, noise, block.zero_hz))
+        self._end_s = block.start_s + LOOK_S
+        if learn and noise > 1e-30:
+            self._learn(power / np.float32(noise))
+
+    def onset(self, searched: Flags, faint: bool) -> Onset | None:
+        """Return the strongest tone that has just come on in the `searched` bins; a `faint` one too."""
+        looks = list(self._looks)
+        found = self._rise(looks[-1:], looks[-6:-3], searched, self._threshold)
+        if found is None and faint:
+            found = self._rise(looks[-FAINT_LOOKS:], looks[: -FAINT_LOOKS - 2], searched, self._faint)
+        return found
+
+    def _rise(self, now: list[_Look], before: list[_Look], searched: Flags, threshold: float) -> Onset | None:
+        if not before:
+            return None
+        power = now[0].power if len(now) == 1 else np.mean([look.power for look in now], axis=0)
+        noise = float(np.mean([look.noise for look in now]))
+        raised = np.flatnonzero(searched & (power > self._usual * np.float32(threshold * noise)))
+        for index in raised[np.argsort(-power[raised])][:_MOST_TRIED].tolist():
+            if power[index] > threshold * self._before(index, now[-1].zero_hz, before):
+                return Onset(
+                    frequency_hz=now[-1].zero_hz + float(self.offsets_hz[index]),
+                    pitch_hz=float(self.offsets_hz[index]),
+                    time_s=self._end_s - LOOK_S * (len(now) > 1),
+                    power=float(power[index]),
+                    faint=len(now) > 1,
+                    noise_rose=noise > 10 * max(look.noise for look in before),
+                )
+        return None
+
+    def _before(self, index: int, zero_hz: float, looks: list[_Look]) -> float:
+        """Return the earlier power about a bin, and about the same place on the air if the dial has moved."""
+        about = index + np.arange(-1, 2)
+        in_receiver = np.mean([look.power.take(about, mode="wrap") for look in looks], axis=0)
+        moves = (round(self._sign * (zero_hz - look.zero_hz) / self._step_hz) for look in looks)
+        on_air = [look.power.take(about + move, mode="wrap") for look, move in zip(looks, moves, strict=True)]
+        return float(max(in_receiver.mean(), np.mean(on_air)))
+
+    def _learn(self, over_noise: _Power) -> None:
+        self._learning.append(over_noise)
+        if len(self._learning) < _STEADY_LOOKS:
+            return
+        mean, self._learning = np.mean(self._learning, axis=0), []
+        self._least = mean if self._least is None else np.minimum(self._least, mean)
+        self._means += 1
+        if self._means == _STEADY_MEANS:
+            self._steady.append(self._least)
+            self._least, self._means = None, 0
+            steady = np.max(self._steady, axis=0) * np.float32(_LEAST_OVER_MEAN)
+            # A birdie may wander into the next bin.
+            self._usual = np.maximum(np.max([np.roll(steady, shift) for shift in (-1, 0, 1)], axis=0), 1)

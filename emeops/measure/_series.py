@@ -1,0 +1,312 @@
+"""One echo test, live or recorded: its pulses, stacked wherever the echo may be, and the verdict on them.
+
+The main stack follows the receiver as it is known. A second follows a tone that may be the carrier or
+only a sidetone, and a third goes where the wide survey points. The echo itself decides among them.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from dataclasses import replace as changed
+from statistics import median_low
+
+import numpy as np
+from msgspec.structs import replace
+
+from emeops.measure._evidence import Evidence
+from emeops.measure._oscillator import Reading
+from emeops.measure._reception import WIDEST_HOP_HZ, Reception, corrected
+from emeops.measure._refusals import is_on_time, judged
+from emeops.measure._stretches import Unmeasurable
+from emeops.measure._survey import Place, Survey
+from emeops.measure.birdies import Birdies
+from emeops.measure.capture import _hear
+from emeops.measure.pulse import Pulse
+from emeops.measure.stack import Result, Stack
+from emeops.messages.log import Measurement
+from emeops.messages.receiver import Calibration
+
+_WINDOW_SHARE = 0.8  # of the false-alarm probability; the rest is spent beyond the window
+_LEAST_HOP_HZ = 12.0  # a rig that follows the Doppler in 10 Hz steps is not hopping
+_KEPT_PULSES, _KEPT_BYTES = 12, 48 << 20  # of live samples, for stacking them again elsewhere
+_KEPT_RECORDED = 1000
+_MUTED = 0.05  # of the usual noise: 13 dB down, more than the sky or a preamplifier's warmth can do
+_MOST_MUTED = 10  # pulses in a row; then the operator has turned the gain down
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The verdict on a series, with what the advice to the operator rests on."""
+
+    result: Result
+    evidence: Evidence
+    latest: Reception
+    checked: bool  # by leakage, in most of its pulses
+    elsewhere: Place | None  # the echo was found there, by the survey
+    window_limit_db: float | None  # the upper limit within the window alone
+
+    def calibration(self, known: Calibration) -> Calibration:
+        """Return the receiver's calibration, with the drift that the echo showed where nothing else did."""
+        drift_hz_s = self.elsewhere.drift_hz_s if self.elsewhere else 0.0
+        return replace(known, drift_hz_s=drift_hz_s) if drift_hz_s else known
+
+
+@dataclass
+class _Hops:
+    """Tells hops from the slow moves of a carrier that is corrected for Doppler, or drifts."""
+
+    first_hz: float | None = None
+    last: tuple[float, float] = (0.0, 0.0)  # time and frequency
+    low_hz: float = 0.0
+    high_hz: float = 0.0
+
+    def mark(self, pulse: Pulse, transmit_hz: float) -> Pulse:
+        carrier_hz, (last_s, last_hz) = transmit_hz + pulse.error_hz, self.last
+        self.last = pulse.start_s, carrier_hz
+        if self.first_hz is None:
+            slow_hz = 1.2 * (abs(pulse.sweep_hz_s) + abs(pulse.drift_hz_s)) * (pulse.start_s - last_s)
+            if not last_hz or abs(carrier_hz - last_hz) < _LEAST_HOP_HZ + slow_hz:
+                return pulse
+            self.first_hz = last_hz
+        hop_hz = carrier_hz - self.first_hz
+        self.low_hz, self.high_hz = min(self.low_hz, hop_hz), max(self.high_hz, hop_hz)
+        return replace(pulse, hop_hz=hop_hz, hop_span_hz=min(self.high_hz - self.low_hz, WIDEST_HOP_HZ))
+
+
+@dataclass
+class _Track:
+    """A stack of the pulses, each placed by `place`."""
+
+    place: Callable[[Reception], Pulse]
+    stack: Stack
+    birdies: Birdies = field(default_factory=Birdies)
+    hops: _Hops = field(default_factory=_Hops)
+    alone: dict[float, Measurement | str] = field(default_factory=dict)  # or why not, by the time of key-down
+    noises: deque[float] = field(default_factory=lambda: deque(maxlen=9))
+    muted: int = 0
+
+    def add(self, reception: Reception) -> None:
+        if self.stack.live:
+            self.alone.clear()
+        try:
+            self.alone[reception.pulse.transmit_start_s] = self._measure(reception)
+        except Unmeasurable as problem:
+            self.alone[reception.pulse.transmit_start_s] = str(problem)
+
+    def _measure(self, reception: Reception) -> Measurement:
+        pulse = self.hops.mark(self.place(reception), reception.transmit_hz)
+        heard = _hear(reception.clip, pulse, reception.others, self.birdies)
+        is_muted = len(self.noises) > 1 and heard.noise_density < _MUTED * median_low(self.noises)
+        self.muted = self.muted + 1 if is_muted else 0
+        if 0 < self.muted <= _MOST_MUTED:
+            raise Unmeasurable("the receiver was muted, or its antenna was off")
+        self.noises.append(heard.noise_density)
+        self.stack.add(heard)
+        alone = Stack()
+        alone.add(changed(heard, pulse=replace(pulse, share=1.0)))
+        return judged(alone)
+
+    @property
+    def found(self) -> Measurement | None:
+        """Return its measurement if that is a detection."""
+        measurement = judged(self.stack) if self.stack.count else None
+        return measurement if measurement and measurement.detected else None
+
+
+class EchoSeries:
+    """Is given one pulse after another. A `live` one keeps few samples, and pays for looking each time."""
+
+    def __init__(self, stack: Stack, birdies: Birdies | None = None) -> None:
+        self.tone_is_carrier = False  # an echo has shown that the doubtful tone is the leakage
+        self._live = stack.live
+        self._kept: deque[Reception] = deque(maxlen=_KEPT_PULSES if stack.live else _KEPT_RECORDED)
+        self._count = self._checked = self._restacked_at = 0
+        self._first_leakage: Reading | None = None
+        self._main = _Track(self._as_known, stack, birdies or Birdies())
+        self._by_tone: _Track | None = None
+        self._by_survey: _Track | None = None
+        self._survey: Survey | None = None
+        self._place: Place | None = None
+
+    @property
+    def stack(self) -> Stack:
+        return self._chosen().stack
+
+    def alone(self, transmit_start_s: float) -> Measurement | str:
+        """Return one pulse's own measurement, or why it has none. A live series knows only the latest."""
+        return self._chosen().alone.get(transmit_start_s) or self._main.alone[transmit_start_s]
+
+    def add(self, reception: Reception) -> None:
+        self._count += 1
+        self._checked += reception.checked
+        self._keep(reception)
+        if reception.leakage and not self._first_leakage and self._is_news(reception, reception.leakage):
+            self._start_again()
+        else:
+            self._main.add(reception)
+            self._add_to_survey(reception)
+        if reception.doubtful and not (self._by_tone or reception.checked or self.tone_is_carrier):
+            self._by_tone = _Track(self._by_doubtful, Stack(self._live))
+        for track in (self._by_tone, self._by_survey):
+            if track:
+                track.add(reception)
+        self._settle_tone()
+        self.look_elsewhere(thoroughly=False)
+        reception.clip.release()
+
+    def look_elsewhere(self, thoroughly: bool) -> None:
+        """Stack the pulses again where the survey points, if that is news.
+
+        A long series does so less and less often, unless asked to look `thoroughly`, as at its end.
+        """
+        place = self._survey.place(drifting=not self._is_checked) if self._survey else None
+        if place is None or not self._kept:
+            return
+        pulse, old = self._kept[-1].pulse, self._place
+        if not place.drift_hz_s and abs(place.offset_hz) < pulse.reach_hz - pulse.width_hz(0.5):
+            return
+        times_s = self._kept[0].pulse.start_s, pulse.start_s
+        moved_hz = max(abs(place.offset_at_hz(t) - old.offset_at_hz(t)) for t in times_s) if old else np.inf
+        if old and (old.drift_hz_s or self._found_elsewhere()) and not place.drift_hz_s:
+            moved_hz = 0.0
+        if old and moved_hz < max(pulse.width_hz(0.5), 1.0) / (4 if place.drift_hz_s else 1):
+            self._place = changed(old, persistent=old.persistent or place.persistent)
+        elif old and old.drift_hz_s and self._count > _KEPT_PULSES:
+            self._place = place  # the drift changes as the receiver warms, so only later pulses follow it
+        elif thoroughly or self._count <= _KEPT_PULSES or self._count > 1.25 * self._restacked_at:
+            self._place, self._restacked_at = place, self._count
+            self._by_survey = self._stacked(self._where_surveyed)
+
+    def finding(self) -> Finding | None:
+        """Return the verdict so far, or None if no pulse could be measured."""
+        track = self._chosen()
+        if not track.stack.count:
+            return None
+        measurement = judged(track.stack)
+        window_limit_db = measurement.snr_limit_db
+        if not measurement.detected:
+            measurement = self._over_whole_search(measurement)
+        result = changed(track.stack.result(), measurement=measurement)
+        elsewhere = self._place if track is self._by_survey else None
+        evidence = track.stack._look().evidence
+        return Finding(result, evidence, self._kept[-1], self._is_checked, elsewhere, window_limit_db)
+
+    @property
+    def _is_checked(self) -> bool:
+        return self._checked > self._count / 2
+
+    def _keep(self, reception: Reception) -> None:
+        self._kept.append(reception)
+        while self._live and len(self._kept) > 1 and sum(k.clip.size_bytes for k in self._kept) > _KEPT_BYTES:
+            self._kept.popleft()
+
+    def _is_news(self, reception: Reception, leakage: Reading) -> bool:
+        """Note the first leakage, and tell whether the pulses before it were stacked in the wrong place."""
+        self._first_leakage = leakage
+        if self.tone_is_carrier:
+            return False
+        self._by_tone = None
+        return self._count > 1 and abs(leakage.error_hz) > max(reception.pulse.width_hz(0.5), 1.0) / 2
+
+    def _start_again(self) -> None:
+        self._main = self._stacked(self._as_known)
+        self._count = self._checked = len(self._kept)
+        self._survey_again()
+
+    def _survey_again(self) -> None:
+        self._survey = self._by_survey = self._place = None
+        for reception in self._kept:
+            self._add_to_survey(reception)
+            reception.clip.release()
+
+    def _stacked(self, place: Callable[[Reception], Pulse]) -> _Track:
+        track = _Track(place, Stack(self._live))
+        for reception in self._kept:
+            track.add(reception)
+            reception.clip.release()
+        return track
+
+    def _add_to_survey(self, reception: Reception) -> None:
+        if reception.reach_hz and reception.pulse.visible:
+            self._survey = self._survey or Survey(reception.reach_hz)
+            with suppress(Unmeasurable):
+                self._survey.add(reception.clip, self._as_known(reception), reception.others)
+
+    def _as_known(self, reception: Reception) -> Pulse:
+        reading = reception.leakage or (reception.doubtful if self.tone_is_carrier else self._first_leakage)
+        share = _WINDOW_SHARE / (2 if reception.doubtful and not (reading or self.tone_is_carrier) else 1)
+        return replace(corrected(reception.pulse, reading), share=share if reception.reach_hz else 1.0)
+
+    def _by_doubtful(self, reception: Reception) -> Pulse:
+        return replace(corrected(reception.pulse, reception.doubtful), share=_WINDOW_SHARE / 2)
+
+    def _where_surveyed(self, reception: Reception) -> Pulse:
+        """Return the pulse with a small window at the survey's place, charged for the whole search."""
+        assert self._place is not None and self._survey is not None
+        pulse, place = self._as_known(reception), self._place
+        half_hz = max(pulse.width_hz(0.5), 1.0)
+        return replace(
+            pulse,
+            centre_hz=pulse.centre_hz + place.offset_at_hz(pulse.start_s),
+            sweep_hz_s=pulse.sweep_hz_s + place.drift_hz_s,
+            shift_hz=place.offset_at_hz((max(pulse.start_s, pulse.listen_start_s) + pulse.end_s) / 2),
+            low_hz=-half_hz,
+            high_hz=half_hz,
+            share=(1 - _WINDOW_SHARE) * min(1.0, 2 * half_hz / max(self._survey.span_hz, half_hz)),
+        )
+
+    def _tone_fits_better(self) -> Measurement | None:
+        """Return the measurement by the doubtful tone, if that puts an echo where it was predicted."""
+        by_tone, main = self._by_tone and self._by_tone.found, self._main.found
+        if not by_tone or by_tone.offset_hz is None:
+            return None
+        reception = self._kept[-1]
+        error_hz = abs(reception.doubtful.error_hz) if reception.doubtful else 0.0
+        in_window = reception.pulse.low_hz <= by_tone.offset_hz <= reception.pulse.high_hz
+        if main and main.offset_hz is not None and abs(main.offset_hz) <= abs(by_tone.offset_hz):
+            return None
+        return by_tone if in_window or abs(by_tone.offset_hz) < error_hz / 2 else None
+
+    def _settle_tone(self) -> None:
+        """Take the doubtful tone for the carrier once the echo is plainly counted from it."""
+        found, reception = self._tone_fits_better(), self._kept[-1]
+        if not (found and self._by_tone and reception.doubtful and found.count > 1):
+            return
+        doubt_hz = abs(found.offset_hz or 0.0) + 2 * (found.offset_error_hz or 0.0)
+        if abs(reception.doubtful.error_hz) > max(
+            3 * doubt_hz, reception.pulse.high_hz - reception.pulse.low_hz
+        ):
+            self.tone_is_carrier, self._checked = True, self._count
+            self._main, self._by_tone = self._by_tone, None
+            self._main.place = self._as_known
+            self._survey = self._by_survey = self._place = None
+
+    def _found_elsewhere(self) -> Measurement | None:
+        """Return the detection at the survey's place, unless one burst of interference could have made it."""
+        found = self._by_survey and self._by_survey.found
+        if not (found and self._by_survey and self._place):
+            return None
+        return found if self._place.persistent or is_on_time(self._by_survey.stack._look().evidence) else None
+
+    def _chosen(self) -> _Track:
+        if self._by_tone and self._tone_fits_better():
+            return self._by_tone
+        main, elsewhere = self._main.found, self._found_elsewhere()
+        if not (elsewhere and self._by_survey and self._place):
+            return self._main
+        # What the window holds may be the skirt of a loud echo beside it, or the start of its drift.
+        outshone = main is None or (elsewhere.snr_db or 0.0) > (main.snr_db or 0.0) + 1
+        return self._by_survey if outshone or self._place.drift_hz_s else self._main
+
+    def _over_whole_search(self, measurement: Measurement) -> Measurement:
+        """Return a non-detection with a limit that holds wherever an unchecked receiver may put the echo."""
+        limit = None if self._is_checked or self._survey is None else self._survey.limit()
+        if limit is None or measurement.snr_limit_db is None:
+            return measurement
+        return replace(
+            measurement,
+            snr_limit_db=max(measurement.snr_limit_db, 10 * np.log10(limit.snr).item()),
+            limit_low_hz=min(limit.low_hz, measurement.limit_low_hz or 0.0),
+            limit_high_hz=max(limit.high_hz, measurement.limit_high_hz or 0.0),
+        )
