@@ -47,7 +47,7 @@ def notes(finding: Finding, known: Circumstances) -> tuple[Advice, ...]:
             _hop_test(finding, known),
         )
     else:
-        found = _stayed_behind(finding), _unchecked(finding, known), None, None
+        found = _stayed_behind(finding), _unchecked(finding, known), _unsearched(finding), None
     return tuple(filter(None, (*found, _no_quiet(finding), _birdie(finding))))
 
 
@@ -165,6 +165,16 @@ def _unchecked(finding: Finding, known: Circumstances) -> Advice | None:
     if finding.window_limit_db is not None and finding.window_limit_db != found.snr_limit_db:
         text += f"; in the window alone it is {finding.window_limit_db:.1f} dB"
     return Advice(name="frequency-unchecked", text=f"{text}.", cure=_leakage_cure(known))
+
+
+def _unsearched(finding: Finding) -> Advice | None:
+    if not finding.unsearched_hz:
+        return None
+    nearest_hz = sorted(finding.unsearched_hz, key=abs)
+    places = ", ".join(f"{hz:+.0f}" for hz in nearest_hz[:3])
+    more = f" and {len(nearest_hz) - 3} more places" if len(nearest_hz) > 3 else ""
+    text = f"The limit does not hold on the birdies at {places} Hz{more}, which could hide the echo."
+    return Advice(name="birdies-unsearched", text=text, cure="Move the transmitter by 100 Hz, or let it hop.")
 
 
 def _birdie(finding: Finding) -> Advice | None:

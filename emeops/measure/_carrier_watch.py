@@ -27,6 +27,8 @@ _MATCHED_SHARE = 0.6  # of a reported transmission that its carrier must fill; W
 _MOVED_HZ = 25.0  # a greater jump between two dashes is the operator's hand, not the oscillator
 _UNSEEN_DRIFT_HZ_S = 0.2
 _LOWEST_AUDIO_HZ = 150.0  # below this is hum, and the thump of a relay
+_REFIT_S = 0.75  # while a tone stays on, it is fitted no more often, to spare the processor
+_SAME_TONE_HZ = 60.0  # two of the scout's bins
 _STRONGER = 4.0  # a ratio of powers
 
 
@@ -63,6 +65,10 @@ class _Followed:
     id: str = field(default_factory=new_id)
     tone: KeyedTone | None = None
     announced: Keyed | None = None
+    on_s: float = 0.0  # it was last known to be on
+
+    def is_on(self, time_s: float) -> bool:
+        return self.tone is None or time_s - max(self.tone.end_s, self.on_s) < 1.5 * LOOK_S
 
     def in_band(self, frequency_hz: float) -> bool:
         return self.band_hz[0] < frequency_hz < self.band_hz[1]
@@ -173,7 +179,8 @@ class CarrierWatch:
             return
         if self._followed and not self._takes_over(onset, self._followed, expected, reported):
             return
-        yield from self._retract()
+        interrupted = self._followed is not None and self._followed.is_on(onset.time_s)
+        yield from self._retract() if interrupted else self._finish(expected, reported)
         # A sidetone may lie anywhere from the echo: on it, if the rig keeps the echo at its own pitch.
         from_echo_hz = expected.transmit_hz + expected.doppler_hz - onset.frequency_hz
         offset_hz = (
@@ -229,17 +236,22 @@ class CarrierWatch:
     ) -> bool:
         """Tell whether a new tone is likelier to be the carrier, so that no birdie can hide a dash."""
         earlier = old.follower.onset
-        if abs(onset.frequency_hz - earlier.frequency_hz) < 60:
-            return False
+        stronger = onset.power > _STRONGER * max(earlier.power, old.tone.power if old.tone else 0.0)
+        if abs(onset.frequency_hz - earlier.frequency_hz) < _SAME_TONE_HZ:
+            return stronger and onset.time_s - earlier.time_s > 2 * CONFIRM_S
         if onset.time_s - earlier.time_s < 1 or self._reported_for(
             earlier.time_s - LOOK_S, reported, _PROMPT_S
         ):
-            return onset.power > _STRONGER * max(earlier.power, old.tone.power if old.tone else 0.0)
+            return stronger
         if self._reported_for(onset.time_s - LOOK_S, reported, _PROMPT_S):
             return True
-        still_on = old.tone is None or onset.time_s - old.tone.end_s < 2 * LOOK_S
         lasting = old.announced is None or onset.time_s - earlier.time_s > 3
-        return still_on and lasting and self._is_near(onset.frequency_hz, expected) and not onset.faint
+        return (
+            old.is_on(onset.time_s)
+            and lasting
+            and self._is_near(onset.frequency_hz, expected)
+            and not onset.faint
+        )
 
     @staticmethod
     def _reported_for(start_s: float, reported: Sequence[Keyed], latest_s: float) -> Keyed | None:
@@ -255,6 +267,9 @@ class CarrierWatch:
     ) -> Iterator[Keyed]:
         onset = followed.follower.onset
         if now_s < onset.time_s + CONFIRM_S - LOOK_S:
+            return
+        if followed.tone and now_s < followed.tone.end_s + _REFIT_S and followed.follower.is_still_on():
+            followed.on_s = now_s
             return
         tone = followed.tone = followed.follower.tone() or (followed.tone if followed.announced else None)
         if tone is None:

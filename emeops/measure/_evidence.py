@@ -20,8 +20,10 @@ class Evidence:
     quiet_share: float  # the quiet time over the echo's time
     hops: HopTest | None
     stayed_behind: bool  # a signal that noise cannot explain did not follow the hops
+    birdies_hz: tuple[float, ...]  # where lines were taken out of many pulses, less the predicted centre
+    removed_snr: float  # of all that was taken out, as a ratio
     # The rest are known only for a detection.
-    over_quiet_sigmas: float = 0.0
+    gone_sigmas: float = 0.0  # how plainly the quiet time lacks it
     late_s: float | None = None  # of its edges, where they are clear
     line_log_odds: float = 0.0  # that it is a pure line, rather than as wide as an echo
     peak_over_noise: float = 0.0  # its power density at the top, as a ratio

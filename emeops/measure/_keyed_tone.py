@@ -80,6 +80,14 @@ class ToneFollower:
         dropped = max(0, len(values) - round(_KEPT_S * self._rate_hz))
         self._values, self._first_s = values[dropped:], self._first_s + dropped / self._rate_hz
 
+    def is_still_on(self) -> bool:
+        """Tell, cheaply, whether the latest samples hold the tone at nearly its full strength."""
+        if self._keying is None or self._offset_hz is None:
+            return False
+        recent = self._values[-round(max(self._keying.smooth_s, 0.05) * self._rate_hz) :]
+        turns = np.exp(-2j * np.pi * self._offset_hz * np.arange(len(recent)) / self._rate_hz)
+        return bool(abs(recent @ turns) / len(recent) > 0.7 * self._keying.amplitude)
+
     def tone(self) -> KeyedTone | None:
         """Return the tone as heard so far, or None if what came on was no tone."""
         if len(self._values) < 0.1 * self._rate_hz:
@@ -165,7 +173,7 @@ class ToneFollower:
             amplitude=amplitude,
             smooth_s=smooth_s,
             sharp=for_noise_s < 0.1 and on[0].start > 0.05 * self._rate_hz,
-            fading=for_noise_s < 2 * _QUICKEST_S and between.sum() > _FADING_SHARE * len(between),
+            fading=for_noise_s < 2 * _QUICKEST_S and int(between.sum()) > _FADING_SHARE * len(between),
         )
 
     def _on_runs(self, still: Complexes, times_s: Floats, keying: _Keying) -> list[slice]:

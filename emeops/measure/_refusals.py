@@ -15,6 +15,11 @@ _HOPPED = 0.05  # the share of all orders of the hops that may match the true on
 _LINE_LOG_ODDS = 4.0  # simulated echoes of 1296 MHz gave more in under 1 of 200 single pulses
 _RESOLVED_HZ = 1.2  # an echo with a smaller w50 can look like a pure line in a pulse of 2 s
 _FILTER_W50_HZ = 60.0  # the noise through a 125 Hz filter
+_NOTCH_HZ = 2.0  # either side of a line goes out with it
+_SKIRT_HZ, _SKIRT = 12.0, 0.02  # an AGC's recovery left 0.004 of a simulated birdie, this near it
+_UNSHOWN_SKIRT_HZ = 200.0  # the phase noise of a strong tone at Rapperswil, which a quiet time would show
+_WIDTH_RATIOS = (0.4, 2.2)  # to the prediction; the spurs at Rapperswil that are no pure tones lie outside
+_MOVE = "Move the transmitter by 100 Hz."
 _LEAST_HUMP = 1.0  # a filter doubles the noise at the least
 
 
@@ -40,12 +45,7 @@ def judged(stack: Stack, needs_quiet: bool = True) -> Measurement:
     look = stack._look()
     found = look.measurement
     if not found.detected:
-        if found.limit_low_hz is not None:
-            return found
-        reason = (
-            "No noise is left beside the echo to compare it with. Choose a wider filter, or a smaller hop."
-        )
-        return replace(found, snr_limit_db=None, refusal=reason)
+        return _limit_judged(found, look.evidence, look.predicted_w50_hz)
     refusal = _refusal(found, look.evidence, look.predicted_snr_db, look.predicted_w50_hz, needs_quiet)
     if refusal is None or found.snr_db is None:
         return found
@@ -65,6 +65,27 @@ def judged(stack: Stack, needs_quiet: bool = True) -> Measurement:
     )
 
 
+def _limit_judged(found: Measurement, evidence: Evidence, predicted_w50_hz: float) -> Measurement:
+    """Return a non-detection as it is, unless the echo had no room or would have gone out with a birdie."""
+    if found.snr_limit_db is None or found.limit_low_hz is None or found.limit_high_hz is None:
+        reason = (
+            "No noise is left beside the echo to compare it with. Choose a wider filter, or a smaller hop."
+        )
+        return replace(found, snr_limit_db=None, refusal=reason)
+    covering_hz = [
+        hz
+        for hz in evidence.birdies_hz
+        if found.limit_low_hz - _NOTCH_HZ < hz < found.limit_high_hz + _NOTCH_HZ
+    ]
+    if not covering_hz or predicted_w50_hz > 4 * _NOTCH_HZ:
+        return found
+    return replace(
+        found,
+        snr_limit_db=10 * np.log10(10 ** (found.snr_limit_db / 10) + evidence.removed_snr).item(),
+        refusal=f"A birdie at {covering_hz[0]:+.0f} Hz lies on the echo's place, and could hide it. {_MOVE}",
+    )
+
+
 def _refusal(
     found: Measurement,
     evidence: Evidence,
@@ -72,17 +93,19 @@ def _refusal(
     predicted_w50_hz: float,
     needs_quiet: bool,
 ) -> str | None:
-    assert found.snr_db is not None and found.w50_hz is not None
+    assert found.snr_db is not None and found.w50_hz is not None and found.offset_hz is not None
     if follows_hops(evidence):
         return None
     signal = f"A signal of {found.snr_db:+.0f} dB at {found.offset_hz:+.0f} Hz"
     resolved = predicted_w50_hz > _RESOLVED_HZ
     if resolved and evidence.line_log_odds > _LINE_LOG_ODDS:
-        return (
-            f"{signal} is a pure tone, but this echo is {predicted_w50_hz:.2g} Hz wide, so it is a birdie. "
-            "Move the transmitter by 100 Hz."
-        )
-    if has_quiet_time(evidence) or is_on_time(evidence) or evidence.over_quiet_sigmas > _GONE_SIGMAS:
+        return f"{signal} is a pure tone, so a birdie: this echo is {predicted_w50_hz:.2g} Hz wide. {_MOVE}"
+    stops = has_quiet_time(evidence) or is_on_time(evidence) or evidence.gone_sigmas > _GONE_SIGMAS
+    skirt_hz = _SKIRT_HZ if stops else _UNSHOWN_SKIRT_HZ
+    beside = any(abs(found.offset_hz - hz) < skirt_hz for hz in evidence.birdies_hz)
+    if beside and found.w50_hz < skirt_hz and 10 ** (found.snr_db / 10) < _SKIRT * evidence.removed_snr:
+        return f"{signal} may be the skirt of a much stronger birdie beside it. {_MOVE}"
+    if stops:
         return None
     cure = "Leave a second of quiet after each echo, as a pulse every 6 s does."
     if predicted_db is not None and found.snr_db > predicted_db + TOO_STRONG_DB:
@@ -91,6 +114,7 @@ def _refusal(
     like_a_filter = found.w50_hz > _FILTER_W50_HZ and evidence.peak_over_noise > _LEAST_HUMP
     if like_a_filter and (needs_quiet or found.w50_hz > 2 * predicted_w50_hz):
         return f"{signal} may be the noise through a filter, and no quiet time shows that it stops. {cure}"
-    if needs_quiet and not (resolved and evidence.line_log_odds < -_LINE_LOG_ODDS):
+    as_wide = _WIDTH_RATIOS[0] < found.w50_hz / predicted_w50_hz < _WIDTH_RATIOS[1]
+    if needs_quiet and not (resolved and as_wide and evidence.line_log_odds < -_LINE_LOG_ODDS):
         return f"{signal} may be a birdie, and no quiet time shows that it stops. {cure}"
     return None

@@ -18,7 +18,8 @@ _FAINT_CHANCE = 1e-11  # in one bin, so that 100,000 bins give no false carrier 
 _STEADY_LOOKS, _STEADY_MEANS = 5, 12  # a birdie is what lasts through 12 half seconds, longer than a dash
 _STEADY_KEPT = 10  # so a birdie is known again after a minute's muting
 _LEAST_OVER_MEAN = 1.4  # the least of 12 such means of noise is this much under their mean
-_MOST_TRIED = 20
+_MOST_OF_THREE = 1.4  # the greatest of three neighbouring bins of noise, over their mean
+_OVER_BIRDIE = 8.0  # a birdie that fades or wanders rises by less
 
 _Power = NDArray[np.floating]
 
@@ -73,7 +74,15 @@ class Scout:
         with np.errstate(all="ignore"):  # a damaged file may hold any bit pattern
             transform = np.fft.fft(frames * _taper(self._size), self._length)
             power = np.nan_to_num((transform.real**2 + transform.imag**2).mean(axis=0), posinf=0.0)
-        noise = float(np.median(power[:: max(1, self._length // 1000)])) / (1 - 1 / (9 * self._frames)) ** 3
+        low_hz, high_hz = block.passband_hz or block.band_hz
+        some = slice(None, None, max(1, self._length // 1000))
+        passed = power[some][(self.offsets_hz[some] > low_hz) & (self.offsets_hz[some] < high_hz)]
+        passed = passed if len(passed) > 3 else power[some]
+        # Wilson and Hilferty's cube turns the median of noise into its mean.
+        noise = (
+            float(np.partition(passed, len(passed) // 2)[len(passed) // 2])
+            / (1 - 1 / (9 * self._frames)) ** 3
+        )
         self._looks.append(_Look(power, noise, block.zero_hz))
         self._end_s = block.start_s + LOOK_S
         if learn and noise > 1e-30:
@@ -92,26 +101,33 @@ class Scout:
             return None
         power = now[0].power if len(now) == 1 else np.mean([look.power for look in now], axis=0)
         noise = float(np.mean([look.noise for look in now]))
-        raised = np.flatnonzero(searched & (power > self._usual * np.float32(threshold * noise)))
-        for index in raised[np.argsort(-power[raised])][:_MOST_TRIED].tolist():
-            if power[index] > threshold * self._before(index, now[-1].zero_hz, before):
-                return Onset(
-                    frequency_hz=now[-1].zero_hz + float(self.offsets_hz[index]),
-                    pitch_hz=float(self.offsets_hz[index]),
-                    time_s=self._end_s - LOOK_S * (len(now) > 1),
-                    power=float(power[index]),
-                    faint=len(now) > 1,
-                    noise_rose=noise > 10 * max(look.noise for look in before),
-                )
-        return None
+        noise_before = float(np.median([look.noise for look in before]))
+        over_birdie = min(threshold, _OVER_BIRDIE)
+        raised = np.flatnonzero(searched & (power > threshold * max(noise, noise_before)))
+        raised = raised[power[raised] > over_birdie * noise * self._usual[raised]]
+        if len(raised):
+            raised = raised[power[raised] > over_birdie * self._before(raised, now[-1].zero_hz, before)]
+        if not len(raised):
+            return None
+        index = raised[np.argmax(power[raised])]
+        return Onset(
+            frequency_hz=now[-1].zero_hz + float(self.offsets_hz[index]),
+            pitch_hz=float(self.offsets_hz[index]),
+            time_s=self._end_s - LOOK_S * (len(now) > 1),
+            power=float(power[index]),
+            faint=len(now) > 1,
+            noise_rose=noise > 10 * noise_before,
+        )
 
-    def _before(self, index: int, zero_hz: float, looks: list[_Look]) -> float:
-        """Return the earlier power about a bin, and about the same place on the air if the dial has moved."""
-        about = index + np.arange(-1, 2)
-        in_receiver = np.mean([look.power.take(about, mode="wrap") for look in looks], axis=0)
-        moves = (round(self._sign * (zero_hz - look.zero_hz) / self._step_hz) for look in looks)
-        on_air = [look.power.take(about + move, mode="wrap") for look, move in zip(looks, moves, strict=True)]
-        return float(max(in_receiver.mean(), np.mean(on_air)))
+    def _before(self, bins: NDArray[np.intp], zero_hz: float, looks: list[_Look]) -> _Power:
+        """Return the earlier power about those bins, or about the same places on the air if that is more."""
+        about = bins + np.arange(-1, 2)[:, None]
+        in_receiver = on_air = np.zeros(len(bins))
+        for look in looks:
+            move = round(self._sign * (zero_hz - look.zero_hz) / self._step_hz)
+            in_receiver = in_receiver + look.power.take(about, mode="wrap").max(axis=0)
+            on_air = on_air + look.power.take(about + move, mode="wrap").max(axis=0)
+        return np.asarray(np.maximum(in_receiver, on_air) / (len(looks) * _MOST_OF_THREE))
 
     def _learn(self, over_noise: _Power) -> None:
         self._learning.append(over_noise)

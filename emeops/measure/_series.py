@@ -19,9 +19,9 @@ from emeops.measure._oscillator import Reading
 from emeops.measure._reception import WIDEST_HOP_HZ, Reception, corrected
 from emeops.measure._refusals import is_on_time, judged
 from emeops.measure._stretches import Unmeasurable
-from emeops.measure._survey import Place, Survey
+from emeops.measure._survey import Limit, Place, Survey
 from emeops.measure.birdies import Birdies
-from emeops.measure.capture import _hear
+from emeops.measure.capture import Heard, _hear
 from emeops.measure.pulse import Pulse
 from emeops.measure.stack import Result, Stack
 from emeops.messages.log import Measurement
@@ -45,6 +45,7 @@ class Finding:
     checked: bool  # by leakage, in most of its pulses
     elsewhere: Place | None  # the echo was found there, by the survey
     window_limit_db: float | None  # the upper limit within the window alone
+    unsearched_hz: tuple[float, ...]  # birdies beyond the window, on which the limit does not hold
 
     def calibration(self, known: Calibration) -> Calibration:
         """Return the receiver's calibration, with the drift that the echo showed where nothing else did."""
@@ -74,6 +75,12 @@ class _Hops:
         return replace(pulse, hop_hz=hop_hz, hop_span_hz=min(self.high_hz - self.low_hz, WIDEST_HOP_HZ))
 
 
+def _alone(heard: Heard) -> Measurement:
+    stack = Stack()
+    stack.add(changed(heard, pulse=replace(heard.pulse, share=1.0)))
+    return judged(stack)
+
+
 @dataclass
 class _Track:
     """A stack of the pulses, each placed by `place`."""
@@ -82,7 +89,8 @@ class _Track:
     stack: Stack
     birdies: Birdies = field(default_factory=Birdies)
     hops: _Hops = field(default_factory=_Hops)
-    alone: dict[float, Measurement | str] = field(default_factory=dict)  # or why not, by the time of key-down
+    # By the time of key-down: each pulse's own measurement, or why it has none, or what it is made from
+    alone: dict[float, Measurement | str | Heard] = field(default_factory=dict)
     noises: deque[float] = field(default_factory=lambda: deque(maxlen=9))
     muted: int = 0
 
@@ -94,7 +102,7 @@ class _Track:
         except Unmeasurable as problem:
             self.alone[reception.pulse.transmit_start_s] = str(problem)
 
-    def _measure(self, reception: Reception) -> Measurement:
+    def _measure(self, reception: Reception) -> Measurement | Heard:
         pulse = self.hops.mark(self.place(reception), reception.transmit_hz)
         heard = _hear(reception.clip, pulse, reception.others, self.birdies)
         is_muted = len(self.noises) > 1 and heard.noise_density < _MUTED * median_low(self.noises)
@@ -103,9 +111,7 @@ class _Track:
             raise Unmeasurable("the receiver was muted, or its antenna was off")
         self.noises.append(heard.noise_density)
         self.stack.add(heard)
-        alone = Stack()
-        alone.add(changed(heard, pulse=replace(pulse, share=1.0)))
-        return judged(alone)
+        return heard if self.stack.live else _alone(heard)
 
     @property
     def found(self) -> Measurement | None:
@@ -135,7 +141,8 @@ class EchoSeries:
 
     def alone(self, transmit_start_s: float) -> Measurement | str:
         """Return one pulse's own measurement, or why it has none. A live series knows only the latest."""
-        return self._chosen().alone.get(transmit_start_s) or self._main.alone[transmit_start_s]
+        kept = self._chosen().alone.get(transmit_start_s) or self._main.alone[transmit_start_s]
+        return _alone(kept) if isinstance(kept, Heard) else kept
 
     def add(self, reception: Reception) -> None:
         self._count += 1
@@ -184,13 +191,17 @@ class EchoSeries:
         if not track.stack.count:
             return None
         measurement = judged(track.stack)
-        window_limit_db = measurement.snr_limit_db
-        if not measurement.detected:
-            measurement = self._over_whole_search(measurement)
-        result = changed(track.stack.result(), measurement=measurement)
-        elsewhere = self._place if track is self._by_survey else None
-        evidence = track.stack._look().evidence
-        return Finding(result, evidence, self._kept[-1], self._is_checked, elsewhere, window_limit_db)
+        unchecked = not (measurement.detected or self._is_checked)
+        limit = self._survey.limit() if self._survey and unchecked else None
+        return Finding(
+            result=changed(track.stack.result(), measurement=_widened(measurement, limit)),
+            evidence=track.stack._look().evidence,
+            latest=self._kept[-1],
+            checked=self._is_checked,
+            elsewhere=self._place if track is self._by_survey else None,
+            window_limit_db=measurement.snr_limit_db,
+            unsearched_hz=limit.birdies_hz if limit else (),
+        )
 
     @property
     def _is_checked(self) -> bool:
@@ -299,14 +310,14 @@ class EchoSeries:
         outshone = main is None or (elsewhere.snr_db or 0.0) > (main.snr_db or 0.0) + 1
         return self._by_survey if outshone or self._place.drift_hz_s else self._main
 
-    def _over_whole_search(self, measurement: Measurement) -> Measurement:
-        """Return a non-detection with a limit that holds wherever an unchecked receiver may put the echo."""
-        limit = None if self._is_checked or self._survey is None else self._survey.limit()
-        if limit is None or measurement.snr_limit_db is None:
-            return measurement
-        return replace(
-            measurement,
-            snr_limit_db=max(measurement.snr_limit_db, 10 * np.log10(limit.snr).item()),
-            limit_low_hz=min(limit.low_hz, measurement.limit_low_hz or 0.0),
-            limit_high_hz=max(limit.high_hz, measurement.limit_high_hz or 0.0),
-        )
+
+def _widened(measurement: Measurement, limit: Limit | None) -> Measurement:
+    """Return a non-detection with a limit that holds wherever an unchecked receiver may put the echo."""
+    if limit is None or measurement.snr_limit_db is None:
+        return measurement
+    return replace(
+        measurement,
+        snr_limit_db=max(measurement.snr_limit_db, 10 * np.log10(limit.snr).item()),
+        limit_low_hz=min(limit.low_hz, measurement.limit_low_hz or 0.0),
+        limit_high_hz=max(limit.high_hz, measurement.limit_high_hz or 0.0),
+    )

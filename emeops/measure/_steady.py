@@ -64,3 +64,12 @@ def difference_sigmas(echo: Fit, quiet: Fit, gain: float) -> Floats:
     """Return (s - q) / (sqrt(e_s^2 + e_q^2) (1 + g q)); a steady signal scatters as much as it rises."""
     error = np.hypot(echo.error, quiet.error) * (1 + gain * np.maximum(quiet.snr, 0))
     return np.asarray((echo.snr - quiet.snr) / error)
+
+
+def gone_sigmas(echo: Fit, quiet: Fit, gain: float) -> Floats:
+    """Return by how many standard deviations the quiet time lacks a signal that was steady.
+
+    Its variance grows as 1 + 2 g s, and a root evens that out: (sqrt(1 + 2 g s) - sqrt(1 + 2 g q)) / (g e_q).
+    """
+    with_echo, without = (np.sqrt(np.maximum(1 + 2 * gain * fit.snr, 0)) for fit in (echo, quiet))
+    return np.asarray((with_echo - without) / (gain * quiet.error))

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from emeops.measure._clip import Baseband, Clip
 from emeops.measure._stretches import Stretches, length, sort_samples
-from emeops.measure.cleaning import impulse_gain
+from emeops.measure.cleaning import impulse_gain, runs
 from emeops.measure.detect import _upper_limit
 from emeops.measure.odds import Statistic
 from emeops.measure.pulse import Pulse, on_grid
@@ -51,6 +51,7 @@ class Limit:
     snr: float  # a ratio
     low_hz: float
     high_hz: float
+    birdies_hz: tuple[float, ...]  # it does not hold on these
 
 
 class Survey:
@@ -135,8 +136,10 @@ class Survey:
             REFERENCE_HZ / width_hz,
         )
         low_hz, high_hz = self._offsets_hz[covered][[0, -1]].tolist()
+        holes = runs(self._on_weight <= 0.4 * self._on_weight.max())
+        birdies_hz = [hz for hz in self._offsets_hz[holes.sum(axis=1) // 2].tolist() if low_hz < hz < high_hz]
         # An echo lifts the floor that it is measured against.
-        return Limit(snr / max(1 - width_hz / self._floor_hz, 0.4), low_hz, high_hz)
+        return Limit(snr / max(1 - width_hz / self._floor_hz, 0.4), low_hz, high_hz, tuple(birdies_hz))
 
     def _lay_grid(self, pulse: Pulse, half_band_hz: float) -> None:
         self._w50_hz = max(pulse.width_hz(0.5), 2 * _FINEST_STEP_HZ)

@@ -137,9 +137,9 @@ def without(lines: Lines, values: Complexes, rate_hz: float) -> Complexes:
     if not len(lines.frequencies_hz):
         return values
     values, length_s = values.copy(), len(values) / rate_hz
-    basis = _basis(len(values), max(4, round(_ORDERS_A_SECOND * length_s)))
     # Equal bands must go from the echo's time and the quiet time, or what is left would differ.
     fewest = round(2.5 * length_s / lines.frame_s)
+    basis = _basis(len(values), max(4, round(_ORDERS_A_SECOND * length_s), 2 * fewest))
     length = fast_length(4 * len(values))
     gain = impulse_gain(values).astype(np.float32)  # or the fit would smear a click over the whole stretch
     power = periodogram(values * gain * np.hanning(len(values)).astype(np.float32), length)

@@ -1,7 +1,7 @@
 """From a stream of samples to the spectrum of one echo, with its sweep removed."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from emeops.measure.delay import Edges, find_edges
 from emeops.measure.pulse import Pulse
 from emeops.measure.pulse_spectrum import _least_side_hz, pulse_spectrum
 from emeops.measure.samples import Block, shift_down
-from emeops.measure.spectra import Average, convolve
+from emeops.measure.spectra import REFERENCE_HZ, Average, convolve, fast_length
 from emeops.measure.tones import Tone
 
 _LEAST_QUIET_S = 0.16  # of clean samples; the spectrum of less only adds noise
@@ -29,6 +29,7 @@ class Heard:
     lines_hz: tuple[float, ...]  # where birdies were taken out, less the predicted centre
     tones: tuple[Tone, ...] = ()  # weaker birdies, which this pulse and earlier ones only hint at
     noise_density: float = 0.0  # in the samples' own scale, for comparing one pulse with another
+    removed_snr: float = 0.0  # of all that was taken out with the birdies, as a ratio
 
 
 class Capture:
@@ -77,17 +78,39 @@ def _hear(clip: Clip, pulse: Pulse, transmissions: Iterable[tuple[float, float]]
     off = _quiet_spectrum(pulse, cleaned, stretches, on)
     tones = faint_tones(pulse, cleaned, stretches, frames) if off else ()
     edges = _edges(pulse, received, stretches)
-    return Heard(pulse, on, off, edges, lines_hz, tones, _noise_density(pulse, raw, stretches))
+    noise_density = _noise_density(pulse, raw, stretches)
+    return Heard(
+        pulse,
+        on,
+        off,
+        edges,
+        lines_hz,
+        tones,
+        noise_density,
+        _removed_snr(pulse, received, cleaned, stretches),
+    )
+
+
+def _removed_snr(pulse: Pulse, received: Baseband, cleaned: Baseband, stretches: Stretches) -> float:
+    """Return the power taken out of the echo's time, over the noise in 2500 Hz."""
+    removed = (received.values - cleaned.values)[stretches.echo]
+    if not removed.any():
+        return 0.0
+    noise = _noise_density(pulse, cleaned, replace(stretches, quiet=stretches.echo)) * REFERENCE_HZ
+    return float(np.mean(np.abs(removed) ** 2) / (noise + 1e-300))
 
 
 def _noise_density(pulse: Pulse, baseband: Baseband, stretches: Stretches) -> float:
-    """Return the median power in 1 Hz, from the quiet time if there is one: an echo may work an AGC."""
+    """Return the noise in 1 Hz by the median, in the quiet time if there is one: an echo may work an AGC."""
     run = stretches.quiet if length(stretches.quiet) else stretches.echo
     swept = shift_down(baseband.values[run].astype(np.complex128), baseband.track_hz[run], baseband.rate_hz)
-    power = np.abs(np.fft.fft(swept * np.hanning(len(swept)))) ** 2 / (0.375 * len(swept) * baseband.rate_hz)
+    size = fast_length(len(swept))
+    power = np.abs(np.fft.fft(swept * np.hanning(len(swept)), size)) ** 2 / (
+        0.375 * len(swept) * baseband.rate_hz
+    )
     low_hz, high_hz = baseband.band_about_echo_hz(stretches.echo, pulse.half_band_hz)
-    bins_hz = np.fft.fftfreq(len(swept), 1 / baseband.rate_hz)
-    return float(np.median(power[(bins_hz >= low_hz) & (bins_hz <= high_hz)]))
+    bins_hz = np.fft.fftfreq(size, 1 / baseband.rate_hz)
+    return float(np.median(power[(bins_hz >= low_hz) & (bins_hz <= high_hz)]) / np.log(2))
 
 
 def _echo_spectrum(pulse: Pulse, baseband: Baseband, stretches: Stretches) -> Average:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emeops.measure._steady import Fit, difference_sigmas, looks_steady, prior_log_odds
+from emeops.measure._steady import Fit, difference_sigmas, gone_sigmas, looks_steady, prior_log_odds
 from emeops.measure.baseline import Baseline, fit_baseline, orthonormal
 from emeops.measure.odds import THRESHOLD, WINDOW_SHARE, Statistic, looks_factor, quantile
 from emeops.measure.samples import Flags, Floats
@@ -62,7 +62,7 @@ class Detection:
     limit: float  # the S/N, as a ratio, that the echo is under with 95 % confidence
     on: Scan
     steady: float  # the S/N at `offset_hz` that is plainly there without the echo too
-    over_quiet: float = 0.0  # standard deviations by which the peak exceeds the quiet time
+    gone_sigmas: float = 0.0  # how plainly the quiet time lacks the peak
     limited_hz: tuple[float, float] | None = None  # the range of `limit`; None if an echo fits nowhere
 
 
@@ -166,14 +166,14 @@ def detect(
     sigmas = (on.snr - _share_of(tones, average, search)) / on.error
     suspect = _near_birdies(birdies, average, search)
     if quiet is None:
-        over_quiet = steady_snr = np.zeros(len(sigmas))
+        over_quiet = gone = steady_snr = np.zeros(len(sigmas))
     else:
         off = _scan(quiet, search, on.baseline.applied_to(quiet))
         # Scatter that both have is what the quiet time is there to show; only the rest discredits it.
         off = _with_scatter(off, max(1.0, _scatter(off, quiet, search) / scatter))
         fits = Fit(on.snr, on.error), Fit(off.snr, off.error), search.gain(quiet)
         suspect |= looks_steady(*fits, _prior_log_odds(average, quiet, search, on.baseline))
-        over_quiet = difference_sigmas(*fits)
+        over_quiet, gone = difference_sigmas(*fits), gone_sigmas(*fits)
         steady_snr = np.where(off.snr > 3 * off.error, off.snr, 0.0)
     sigmas = np.where(suspect, np.minimum(sigmas, over_quiet), sigmas)
 
@@ -187,7 +187,7 @@ def detect(
         limit=_upper_limit(on.snr[limited], on.error[limited], search.gain(average)),
         on=on,
         steady=float(steady_snr[best]),
-        over_quiet=float(over_quiet[best]),
+        gone_sigmas=float(gone[best]),
         limited_hz=(float(limited_hz[0]), float(limited_hz[-1])) if limited.any() else None,
     )
 

@@ -133,7 +133,8 @@ def estimate(average: Average, search: Search, detection: Detection) -> Estimate
         width_error_hz = min(
             width_hz * np.log(2) * error(for_width, total) / total, max(width_hz, 0.5 / average.pulse_s)
         )
-    snr, snr_error = (value * step_hz / REFERENCE_HZ for value in (total, error(weights, total)))
+    scale = step_hz / REFERENCE_HZ / (_left_by_wings(baseline, seen, weights, total) if average.flat else 1.0)
+    snr, snr_error = (value * scale for value in (total, error(weights, total)))
     steady = min(detection.steady, snr / 2)
     return Estimate(
         snr=snr - steady,
@@ -143,6 +144,15 @@ def estimate(average: Average, search: Search, detection: Detection) -> Estimate
         w50_hz=width_hz,
         w50_error_hz=float(width_error_hz),
     )
+
+
+def _left_by_wings(baseline: Baseline, seen: Floats, weights: Floats, total: float) -> float:
+    """Return the share of an echo that is left when its own wings have been taken for a flat baseline.
+
+    With b the mean of its shape there, a true power t reads as t (1 - b sum(weights)) / (1 + t b).
+    """
+    wings = float(seen[baseline.beside].mean())
+    return max(1 - wings * (float(weights.sum()) + total), 0.5)
 
 
 def _read_width(

@@ -9,6 +9,7 @@ from emeops.measure.spectra import Average, fast_length, grid_hz, periodogram, r
 
 _STOPPED = 0.3  # the passband ends where the noise has fallen to this share
 _SHOULDER_HZ = 100.0
+_TIGHT = 2.0  # of w90; in a passband that ends nearer, a filter's hump and an echo cannot be told apart
 _LEAST_SIDE_HZ = 20.0
 _LEAST_SIDE = 0.9  # of w90; with less, the echo's own wings are taken for noise and it reads a decibel low
 
@@ -28,6 +29,15 @@ def _taper(count: int, side_lobes: float) -> Floats:
 def _least_side_hz(pulse: Pulse) -> float:
     """Return how far the passband must reach on each side of the echo's centre."""
     return max(_LEAST_SIDE * pulse.width_hz(0.9), _LEAST_SIDE_HZ)
+
+
+def _shoulder(side: int, step_hz: float, w90_hz: float) -> int:
+    """Return how many bins of the filter's shoulder to leave out, of the `side` that lie beside the echo.
+
+    A passband that is then tight keeps them, since its shape will be divided out.
+    """
+    spare = side - int(_TIGHT * w90_hz / step_hz) + 1
+    return max(0, min(round(_SHOULDER_HZ / step_hz), side // 4, spare))
 
 
 def pulse_spectrum(
@@ -66,15 +76,17 @@ def pulse_spectrum(
         gain *= _taper(len(gain), side_lobes)
         power, local = over_noise(gain)
 
-    stopped = np.flatnonzero(~inside | (local < _STOPPED))
+    # The lower quartile, since a strong echo may fill most of a narrow passband
+    stopped = np.flatnonzero(~inside | (local < _STOPPED * np.percentile(local[near], 25)))
     first = stopped[stopped <= count // 2].max(initial=-1) + 1
     last = stopped[stopped >= count // 2].min(initial=count) - 1
-    if first > last or min(-offsets_hz[first], offsets_hz[last]) < max(w50_hz, 10.0):
+    below, above = count // 2 - first, last - count // 2
+    if min(below, above) * step_hz < _least_side_hz(pulse) - 2 * step_hz:
         return None
-    # The filter's shoulder goes too, where there is room.
-    shoulder = round(_SHOULDER_HZ / step_hz)
-    first += min(shoulder, (count // 2 - first) // 4) if first > 0 else 0
-    last -= min(shoulder, (last - count // 2) // 4) if last < count - 1 else 0
+    if first > 0:
+        first += _shoulder(below, step_hz, w90_hz)
+    if last < count - 1:
+        last -= _shoulder(above, step_hz, w90_hz)
     heard_s = np.zeros(count)
     heard_s[first : last + 1] = seconds
     # The taper must not change the pulse's weight, or a fading echo's strong pulses would count less.

@@ -13,6 +13,7 @@ from emeops.measure.detect import Detection, Search, detect, pulses_needed
 from emeops.measure.estimate import estimate
 from emeops.measure.odds import THRESHOLD, looks_factor
 from emeops.measure.pulse import Pulse, on_grid
+from emeops.measure.pulse_spectrum import _TIGHT
 from emeops.measure.samples import Flags, Floats
 from emeops.measure.spectra import REFERENCE_HZ, Average, convolve, grid_hz, regrid
 from emeops.measure.tones import Tone
@@ -22,7 +23,6 @@ from emeops.messages.log import Measurement
 _MOST_SHOWN_BINS = 400
 _SUSPECT_SHARE = 0.08  # of the pulses: with a line taken out of so many, the others may have kept it
 _REPORTED_SHARE = 0.3  # of the pulses: a line taken out of so many is worth telling the operator of
-_TIGHT = 2.0  # of w90; in a passband that ends nearer, a filter's hump and an echo cannot be told apart
 _FILTER_DETAIL_HZ = 60.0
 
 
@@ -116,11 +116,13 @@ class Stack:
         self._tones: tuple[Tone, ...] = ()  # the latest pulse's, which sum up the earlier ones too
         self._low_hz, self._high_hz, self._reach_hz, self._shift_hz = _Mean(), _Mean(), _Mean(), _Mean()
         self._predicted_w50_hz, self._predicted_snr = _Mean(), _Mean()
+        self._removed_snr = _Mean()
         self._visible = False
 
     def add(self, heard: Heard) -> None:
         self._add_spectra(heard)
         self._add_prediction(heard.pulse, heard.on.total_s)
+        self._removed_snr.add(heard.removed_snr, heard.on.total_s)
         self._shuffles = self._shuffles or Shuffles(heard.pulse)
         self._shuffles.add(heard.pulse, heard.on)
         self._looked = None
@@ -192,8 +194,15 @@ class Stack:
             false_alarm_probability=chance,
             shuffled_probability=hops.probability if hops else None,
         )
-        evidence = Evidence(self._off.total_s / self._on.total_s if self._off else 0.0, hops, stayed_behind)
         snr, shift_hz, limited_hz = self._predicted_snr.value, self._shift_hz.value, detection.limited_hz
+        birdies_hz = average.offsets_hz[(self._lines > 0.5) & self._birdies(average, _REPORTED_SHARE)]
+        evidence = Evidence(
+            quiet_share=self._off.total_s / self._on.total_s if self._off else 0.0,
+            hops=hops,
+            stayed_behind=stayed_behind,
+            birdies_hz=tuple((birdies_hz + shift_hz).tolist()),
+            removed_snr=self._removed_snr.value,
+        )
         look = _Look(
             average,
             search,
@@ -235,7 +244,7 @@ class Stack:
         )
         evidence = replace(
             look.evidence,
-            over_quiet_sigmas=look.detection.over_quiet,
+            gone_sigmas=look.detection.gone_sigmas,
             late_s=late[0] if late else None,
             line_log_odds=line_log_odds(look.average, look.search, look.detection),
             peak_over_noise=found.snr * REFERENCE_HZ / (2 * max(found.w50_hz, look.average.step_hz)),
