@@ -3,7 +3,7 @@
 from emeops.messages.log import Measurement, Observation
 from emeops.messages.receiver import Calibration
 
-_SHOWN_BY = {"stated": "as set", "leakage": "by leakage", "echo": "by the echo"}
+_SHOWN_BY = {"stated": "as set", "leakage": "by leakage"}
 _ABSURD = 1e15  # any client may put any number in `details`, even one too large for a float
 
 
@@ -26,7 +26,7 @@ def offset_is_unchecked(observation: Observation) -> bool:
 
     An echo that was used to correct the receiver cannot also check the prediction.
     """
-    return detail_text(observation, "frequency_checked_by") in ("nothing", "echo")
+    return detail_text(observation, "frequency_checked_by") == "nothing"
 
 
 def logged_correction(observation: Observation) -> str:

@@ -109,6 +109,7 @@ class ReceiveChain:
         """`search_hz` replaces the tolerance that follows from `tolerance_ppm` and the kind of stream."""
         self.station = station
         self.stated_error_hz = stated_error_hz
+        self.is_stated = bool(stated_error_hz)  # the operator vouches for the frequency, even with no error
         self.tolerance_ppm, self.search_hz = tolerance_ppm, search_hz
         self.is_audio = False  # a tone heard with the key down may then be the rig's sidetone
         self.passband = PassbandFinder()
@@ -183,14 +184,14 @@ class ReceiveChain:
             return self.search_hz
         if self.is_audio:
             return _AUDIO_TOLERANCE_HZ
-        ppm = _STATED_PPM if self.stated_error_hz else self.tolerance_ppm
+        ppm = _STATED_PPM if self.is_stated else self.tolerance_ppm
         return min(max(ppm * 1e-6 * self._tuned_hz, _LEAST_TOLERANCE_HZ), WIDEST_SEARCH_HZ)
 
     def calibration(self, time_s: float) -> Calibration:
         reading = self.oscillator.reading(time_s)
         error_hz = self.stated_error_hz + self.oscillator.error_hz(time_s)
         return Calibration(
-            checked_by="leakage" if reading else "stated" if self.stated_error_hz else "nothing",
+            checked_by="leakage" if reading else "stated" if self.is_stated else "nothing",
             error_hz=error_hz,
             error_ppm=1e6 * error_hz / self._tuned_hz,
             drift_hz_s=reading.drift_hz_s if reading else 0.0,

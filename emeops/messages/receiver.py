@@ -45,8 +45,7 @@ class Advice(Record, frozen=True, kw_only=True):
 class Calibration(Record, frozen=True, kw_only=True):
     """How far off the receiver's frequency is, and what showed it."""
 
-    # `stated` is the setting `frequency_error`; `echo` is a loud echo whose drift is followed.
-    checked_by: Literal["nothing", "stated", "leakage", "echo"] = "nothing"
+    checked_by: Literal["nothing", "stated", "leakage"] = "nothing"  # `stated` is by `frequency_error`
     error_hz: float = 0.0  # the receiver shows signals this much too high; it is taken out
     error_ppm: float = 0.0  # of the frequency that the receiver is tuned to
     drift_hz_s: float = 0.0

@@ -11,6 +11,7 @@ from emeops.measure._advice import format_hz
 from emeops.measure._chain import ReceiveChain
 from emeops.plugin import Finding
 from emeops.station.settings import StationFile
+from emeops_receiver._chain import describe, states_error
 from emeops_receiver.feed import SILENCE_S, open_source
 from emeops_receiver.settings import Settings
 from emeops_receiver.situation import Situation
@@ -33,12 +34,16 @@ def _listen(source: Source) -> Samples:
 
 def _frequency_check(file: StationFile, settings: Settings) -> Finding:
     """Say how far off the receiver may be: without the transmitter, nothing here can measure that."""
-    chain = ReceiveChain(
-        file.station, settings.frequency_error_hz, settings._tolerance_ppm, settings.search_hz
-    )
+    chain = ReceiveChain(file.station, settings.frequency_error_hz)
+    describe(chain, settings)
+    chain.is_stated = states_error(file)
     doubt = f"Its frequency is unchecked, so the echo is sought {format_hz(chain.tolerance_hz)} either way"
     if settings.leakage:
         return Finding("ok", f"{doubt} until it hears the transmitter, and corrects itself.")
+    if chain.is_stated:
+        return Finding(
+            "ok", f"Its frequency is taken to be as stated, within {format_hz(chain.tolerance_hz)}."
+        )
     return Finding("warning", f"{doubt}.", "Take out leakage = false, and let it hear the transmitter.")
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from emeops.measure.samples import Block
 from emeops.messages.base import Message
 from emeops.messages.echoes import EchoBox, Transmission
+from emeops_receiver._chain import describe
 from emeops_receiver.channel import Channel
 from emeops_receiver.echoes import Echoes
 from emeops_receiver.leakage import Leakage
@@ -30,8 +31,7 @@ class Receiver:
         self.samples = 0
         self.tuning: Tuning | None = None
         self._settings, self._situation, self._bus = settings, situation, bus
-        situation.chain.tolerance_ppm = settings._tolerance_ppm
-        situation.chain.search_hz = settings.search_hz
+        describe(situation.chain, settings)
         self._spectra = BandSpectra()
         self._channel = Channel()
         self._waterfall = Waterfall(situation, settings.row_s, simulated)

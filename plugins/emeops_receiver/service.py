@@ -11,6 +11,7 @@ from emeops.messages.receiver import ReceiverState
 from emeops.messages.rig import RigState
 from emeops.plugin import Context, Level
 from emeops.station.units import format_frequency
+from emeops_receiver._chain import states_error
 from emeops_receiver.feed import DeviceFeed
 from emeops_receiver.receiver import Receiver
 from emeops_receiver.settings import Settings
@@ -41,6 +42,7 @@ class _Service:
         self._settings = settings = context.settings
         self._simulated = tick.simulated or settings.source in ("simulator", "file")
         self._situation = Situation(context.station, settings.frequency_error_hz)
+        self._situation.chain.is_stated = states_error(context.file)
         self._follow_daemon()
         folder = settings.recordings or context.file.log_path.parent / "recordings"
         self._receiver = Receiver(settings, self._situation, self._client, folder, self._simulated)

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from emeops.errors import InputError
-from emeops.measure._chain import CRYSTAL_PPM, SDR_PPM, WIDEST_SEARCH_HZ
+from emeops.measure._chain import WIDEST_SEARCH_HZ
 from emeops.station.addresses import split_address
 from emeops.station.frequency_plan import Sideband
 from emeops.station.model import Record
@@ -70,8 +70,3 @@ class Settings(Record, frozen=True, kw_only=True):
     def rate_hz(self) -> float:
         """What to ask of a device."""
         return self.sample_rate_hz or _USUAL_RATE_HZ[self.source]
-
-    @property
-    def _tolerance_ppm(self) -> float:
-        """Return how far off a receiver of this kind may be. A file or a flow graph may hide a dongle."""
-        return SDR_PPM if self.source in ("soundcard", "simulator") else CRYSTAL_PPM

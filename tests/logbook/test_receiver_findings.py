@@ -89,7 +89,7 @@ def seen_at(offset_hz):
     return Measurement(detected=True, snr_db=-9.0, offset_hz=offset_hz, offset_error_hz=1.0)
 
 
-@pytest.mark.parametrize(("checked_by", "offset_hz"), [("nothing", 130.0), ("echo", 130.0), ("echo", 0.0)])
+@pytest.mark.parametrize(("checked_by", "offset_hz"), [("nothing", 130.0), ("nothing", 0.0)])
 def test_an_unchecked_offset_neither_blames_nor_clears_the_station(checked_by, offset_hz):
     found = findings([stacked(number, seen_at(offset_hz), checked_by) for number in range(5)])["Offset"]
     assert "receiver's own frequency error" in found.headline and found.value is None

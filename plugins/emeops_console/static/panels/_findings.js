@@ -8,7 +8,6 @@ const FOLLOWS_HOPS = 0.01; // five pulses, with 120 orders, are the fewest that 
 const SHOWN_BY = {
   stated: "as set in the station file",
   leakage: "by the transmitter's leakage",
-  echo: "by the echo itself",
 };
 const PASSBAND_FROM = {
   assumed: "assumed",
