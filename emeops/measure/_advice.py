@@ -11,6 +11,7 @@ from emeops.station.model import Station
 
 _FARADAY_HZ = 1e9  # at 1296 MHz the rotation is 11 deg at worst, which costs 0.2 dB
 _LINE_LIKE_HZ = 6.0  # of w50; a wider echo is told from a birdie by its width
+_OUT_OF_TIME_S = 0.15  # of a 2 s pulse, this costs 0.3 dB
 _LOW_MOON_DEG = 10.0
 _NARROW_BEAM_DEG = 2.0  # what a compass and a spirit level achieve
 _PITCHES_HZ = (400.0, 1600.0)  # the CW pitches of rigs, up to WSJT-X's tone
@@ -40,14 +41,10 @@ def format_hz(value_hz: float) -> str:
 def notes(finding: Finding, known: Circumstances) -> tuple[Advice, ...]:
     """Return what the operator must know to read the verdict rightly, the weightiest first."""
     if finding.result.measurement.detected:
-        found = (
-            _misplaced(finding, known),
-            _drifting(finding),
-            _too_strong(finding),
-            _hop_test(finding, known),
-        )
+        found = [_misplaced(finding, known), _drifting(finding), _out_of_time(finding), _too_strong(finding)]
+        found.append(_hop_test(finding, known))
     else:
-        found = _stayed_behind(finding), _unchecked(finding, known), _unsearched(finding), None
+        found = [_stayed_behind(finding), _unchecked(finding, known), _unsearched(finding)]
     return tuple(filter(None, (*found, _no_quiet(finding), _birdie(finding))))
 
 
@@ -104,6 +101,17 @@ def _drifting(finding: Finding) -> Advice | None:
         name="drifting",
         text=f"The echo drifts by {finding.elsewhere.drift_hz_s:+.2f} Hz/s, and the stack follows it.",
         cure="Let the receiver warm up, or let it hear the transmitter: a weaker echo would be lost.",
+    )
+
+
+def _out_of_time(finding: Finding) -> Advice | None:
+    late_s = finding.evidence.late_s
+    if late_s is None or abs(late_s) < _OUT_OF_TIME_S:
+        return None
+    return Advice(
+        name="out-of-time",
+        text=f"The echo is heard {abs(late_s):.2f} s {'late' if late_s > 0 else 'early'}, so it reads low.",
+        cure="Correct the times or the receiver's latency, and check that no relay or AGC is slow.",
     )
 
 

@@ -68,7 +68,8 @@ def without_birdies(
             values[off] = _without_moving(in_quiet, values[off], motion_hz[off], rate_hz)
         else:
             in_echo = known_lines(raw[on], raw[stretches.keyed], *sought)
-        lines_hz += (in_echo.frequencies_hz + np.mean(motion_hz[on] - baseband.track_hz[on])).tolist()
+        found_hz = (in_echo.frequencies_hz + np.mean(motion_hz[on] - baseband.track_hz[on])).tolist()
+        lines_hz += [hz for hz in found_hz if all(abs(hz - known_hz) > 1 for known_hz in lines_hz)]
         values[on] = _without_moving(in_echo, values[on], motion_hz[on], rate_hz)
         still = shift_down(values[on], motion_hz[on], rate_hz)
         narrow = narrow_lines(still, rate_hz, half_band_hz, spared_hz, pulse.width_hz(0.5))

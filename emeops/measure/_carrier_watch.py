@@ -23,12 +23,14 @@ LONGEST_KEY_S = 300.0  # a transmission whose end is never reported lasts this l
 LONGEST_DASH_S = 15.0  # longer leakage is a contact in some mode, whose echo is not measured
 _DASH_S = (0.5, 6.0)  # a tone in an unexpected place counts only if it proves to be a dash of such a length
 _PROMPT_S = 0.7  # WSJT-X starts its tone 0.2 s after PTT, and a sound card adds up to 0.4 s
+_WSJTX_TONE_END_S = 2.5  # after PTT: its usual delay of 0.2 s and a tone of 2.3 s, though PTT may stay on
 _MATCHED_SHARE = 0.6  # of a reported transmission that its carrier must fill; WSJT-X fills 0.7 or more
 _MOVED_HZ = 25.0  # a greater jump between two dashes is the operator's hand, not the oscillator
 _UNSEEN_DRIFT_HZ_S = 0.2
 _LOWEST_AUDIO_HZ = 150.0  # below this is hum, and the thump of a relay
 _REFIT_S = 0.75  # while a tone stays on, it is fitted no more often, to spare the processor
 _SAME_TONE_HZ = 60.0  # two of the scout's bins
+_TAKE_OVER_S = 15.0  # so soon after a reported pulse, a strange tone is no hand key
 _STRONGER = 4.0  # a ratio of powers
 
 
@@ -136,7 +138,8 @@ class CarrierWatch:
         """
         tone = self.heard.get(keyed.id)
         if tone is None or not tone.sharp:
-            return keyed
+            longest_s = _WSJTX_TONE_END_S if keyed.source == "wsjtx" else np.inf
+            return replace(keyed, end_s=min(keyed.end_s, keyed.start_s + longest_s))
         if max(abs(tone.start_s - keyed.start_s), abs(tone.end_s - keyed.end_s)) < 0.03:
             return keyed
         return replace(keyed, start_s=tone.start_s, end_s=tone.end_s)
@@ -301,10 +304,19 @@ class CarrierWatch:
             return False
         if any(keyed.start_s < tone.end_s and keyed.end_s > tone.start_s for keyed in reported):
             return False
+        if onset.noise_rose and self._may_be_sidetone:
+            return False  # a rig's noise goes when its sidetone comes
+        if any(0 < tone.start_s - keyed.end_s < _TAKE_OVER_S for keyed in reported):
+            return self._is_like_the_last(tone, expected)
         # With no leakage to hear, the echo itself is the first tone to come on.
         offset_hz = tone.frequency_hz - expected.transmit_hz - self._last_offset_hz
         at_echo = abs(offset_hz - expected.doppler_hz) < expected.window_hz < abs(offset_hz)
         return self._may_be_sidetone or not at_echo
+
+    def _is_like_the_last(self, tone: KeyedTone, expected: Expected) -> bool:
+        """Tell whether a tone is a dash in the place, and of the strength, of the station's last carrier."""
+        as_strong = self._last is not None and 1 / _STRONGER < tone.power / self._last.power < _STRONGER
+        return as_strong and tone.length_s > _DASH_S[0] and self._is_near(tone.frequency_hz, expected)
 
     def _retract(self) -> Iterator[Keyed]:
         followed, self._followed = self._followed, None

@@ -26,6 +26,7 @@ class Baseband:
     track_hz: Floats  # the echo's predicted centre, sample by sample
     dial_hz: Floats  # the receiver's own 0 Hz; NaN where no sample came
     passband_hz: tuple[float, float]  # less `dial_hz`
+    scale: float = 1.0  # `values` times this are as the source gave them
 
     @property
     def pitch_hz(self) -> Floats:

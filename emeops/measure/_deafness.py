@@ -15,6 +15,8 @@ _SETTLED_FRAMES = 12  # the last of the half-overlapping frames, which stand for
 _MEDIAN_SCATTER = 1.9  # of the log of a median of n overlapping bins, times the root of n
 _LEAST_STEP = np.log(1.4)  # 1.5 dB, which is what a poor preamplifier adds to the noise
 _SIGMAS = 5.0
+_FLOORED = np.log(0.03)  # no sound card hides its own noise by much less than 15 dB
+_CLEAR_OF_FLOOR = np.log(6.0)  # the floor then costs the echo under a decibel
 _SUDDEN = 0.6  # of the whole change must come within 0.2 s; an AGC with a 0.3 s decay gives half
 
 
@@ -41,8 +43,16 @@ def deaf_count(values: Complexes, rate_hz: float, band_hz: tuple[float, float], 
     error = scatter * np.sqrt(1.3 / counts[best] + 2 / _SETTLED_FRAMES)
     jump = change[max(best - 2, 0) : best + 1].mean() - change[best + 2 : best + 5].mean()
     if abs(depth) < max(_LEAST_STEP, _SIGMAS * error) or jump / depth < _SUDDEN:
-        return 0
-    return int(starts[best]) + size
+        best = _last_on_floor(change)
+    return 0 if best < 0 else int(starts[best]) + size
+
+
+def _last_on_floor(change: Floats) -> int:
+    """Return the last frame in which an AGC may still hold the noise under the sound card's; -1 if none."""
+    lowest = float(change[:3].mean())
+    if lowest > _FLOORED:
+        return -1
+    return int(np.argmax(change > lowest + _CLEAR_OF_FLOOR)) - 1
 
 
 def _change_of_noise(powers: Floats, about_echo: Flags) -> Floats:

@@ -24,6 +24,7 @@ class Evidence:
     removed_snr: float  # of all that was taken out, as a ratio
     # The rest are known only for a detection.
     gone_sigmas: float = 0.0  # how plainly the quiet time lacks it
+    loudest_share: float = 0.0  # of it came in one pulse
     late_s: float | None = None  # of its edges, where they are clear
     line_log_odds: float = 0.0  # that it is a pure line, rather than as wide as an echo
     peak_over_noise: float = 0.0  # its power density at the top, as a ratio

@@ -12,7 +12,8 @@ from emeops.measure.spectra import fast_length
 _WIDEST_RATE_HZ = 200e3  # a wider stream comes from an SDR, whose filter is known from its rate
 _BIN_HZ = 5.0
 _SMOOTH_HZ = 110.0  # a median over this ignores birdies, and keeps the edges of a 150 Hz filter
-_FRAMES_A_FIT = 4  # nearly a second
+_FRAMES_A_FIT = 3  # so many fit in the quiet time of one pulse
+_MUTED = 0.1  # of the power of the loud frames; a frame with less shows only the sound card
 _FRAMES = 40  # the latest; a change of filter is noticed after half of them, in a few pulses
 _KAISER_BETA = 12.0  # side lobes 90 dB down, so that a strong birdie stays a line
 _SKIRT_HZ = 250.0  # a narrower plateau with a line towering over it is that line's phase noise
@@ -74,7 +75,9 @@ class PassbandFinder:
 
         (rate_hz, is_iq), size = self._kind, len(self._frames[0])
         kept, step_hz = slice(0 if is_iq else size // 2, None), rate_hz / size
-        power = np.median([frame[kept] for frame in self._frames], axis=0)
+        frames = np.array([frame[kept] for frame in self._frames])
+        totals = frames.sum(axis=1)
+        power = np.median(frames[totals >= _MUTED * np.percentile(totals, 85)], axis=0)
         level = median_filter(power, int(_SMOOTH_HZ / step_hz) | 1, mode="nearest") + 1e-300
         first, last, plateau = _plateau(level)
         skirt = round(_SKIRT_HZ / step_hz)

@@ -19,6 +19,8 @@ _STEADY_LOOKS, _STEADY_MEANS = 5, 12  # a birdie is what lasts through 12 half s
 _STEADY_KEPT = 10  # so a birdie is known again after a minute's muting
 _LEAST_OVER_MEAN = 1.4  # the least of 12 such means of noise is this much under their mean
 _MOST_OF_THREE = 1.4  # the greatest of three neighbouring bins of noise, over their mean
+_USUAL_LOOKS = 150  # the key is up for most of 15 s
+_UNMUTED = 4.0  # a ratio of noise powers
 _OVER_BIRDIE = 8.0  # a birdie that fades or wanders rises by less
 
 _Power = NDArray[np.floating]
@@ -61,6 +63,7 @@ class Scout:
         averaged = self._frames * FAINT_LOOKS
         self._threshold, self._faint = threshold, float(gammainccinv(averaged, _FAINT_CHANCE)) / averaged
         self._looks: deque[_Look] = deque(maxlen=2 * FAINT_LOOKS + 3)
+        self._noises: deque[float] = deque(maxlen=_USUAL_LOOKS)
         self._end_s = 0.0
         self._learning: list[_Power] = []
         self._least: _Power | None = None
@@ -84,6 +87,7 @@ class Scout:
             / (1 - 1 / (9 * self._frames)) ** 3
         )
         self._looks.append(_Look(power, noise, block.zero_hz))
+        self._noises.append(noise)
         self._end_s = block.start_s + LOOK_S
         if learn and noise > 1e-30:
             self._learn(power / np.float32(noise))
@@ -109,6 +113,9 @@ class Scout:
             raised = raised[power[raised] > over_birdie * self._before(raised, now[-1].zero_hz, before)]
         if not len(raised):
             return None
+        usual_noise = float(np.median(self._noises))
+        if _UNMUTED * noise_before < usual_noise and noise > _UNMUTED * noise_before:
+            return None  # the receiver is back from a transmission, and so are its birdies
         index = raised[np.argmax(power[raised])]
         return Onset(
             frequency_hz=now[-1].zero_hz + float(self.offsets_hz[index]),

@@ -7,32 +7,28 @@ only a sidetone, and a third goes where the wide survey points. The echo itself 
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from dataclasses import replace as changed
-from statistics import median_low
 
 import numpy as np
 from msgspec.structs import replace
 
 from emeops.measure._evidence import Evidence
 from emeops.measure._oscillator import Reading
-from emeops.measure._reception import WIDEST_HOP_HZ, Reception, corrected
+from emeops.measure._reception import Reception, corrected
 from emeops.measure._refusals import is_on_time, judged
 from emeops.measure._stretches import Unmeasurable
 from emeops.measure._survey import Limit, Place, Survey
+from emeops.measure._track import Track
 from emeops.measure.birdies import Birdies
-from emeops.measure.capture import Heard, _hear
 from emeops.measure.pulse import Pulse
 from emeops.measure.stack import Result, Stack
 from emeops.messages.log import Measurement
 from emeops.messages.receiver import Calibration
 
 _WINDOW_SHARE = 0.8  # of the false-alarm probability; the rest is spent beyond the window
-_LEAST_HOP_HZ = 12.0  # a rig that follows the Doppler in 10 Hz steps is not hopping
 _KEPT_PULSES, _KEPT_BYTES = 12, 48 << 20  # of live samples, for stacking them again elsewhere
 _KEPT_RECORDED = 1000
-_MUTED = 0.05  # of the usual noise: 13 dB down, more than the sky or a preamplifier's warmth can do
-_MOST_MUTED = 10  # pulses in a row; then the operator has turned the gain down
 
 
 @dataclass(frozen=True)
@@ -53,73 +49,6 @@ class Finding:
         return replace(known, drift_hz_s=drift_hz_s) if drift_hz_s else known
 
 
-@dataclass
-class _Hops:
-    """Tells hops from the slow moves of a carrier that is corrected for Doppler, or drifts."""
-
-    first_hz: float | None = None
-    last: tuple[float, float] = (0.0, 0.0)  # time and frequency
-    low_hz: float = 0.0
-    high_hz: float = 0.0
-
-    def mark(self, pulse: Pulse, transmit_hz: float) -> Pulse:
-        carrier_hz, (last_s, last_hz) = transmit_hz + pulse.error_hz, self.last
-        self.last = pulse.start_s, carrier_hz
-        if self.first_hz is None:
-            slow_hz = 1.2 * (abs(pulse.sweep_hz_s) + abs(pulse.drift_hz_s)) * (pulse.start_s - last_s)
-            if not last_hz or abs(carrier_hz - last_hz) < _LEAST_HOP_HZ + slow_hz:
-                return pulse
-            self.first_hz = last_hz
-        hop_hz = carrier_hz - self.first_hz
-        self.low_hz, self.high_hz = min(self.low_hz, hop_hz), max(self.high_hz, hop_hz)
-        return replace(pulse, hop_hz=hop_hz, hop_span_hz=min(self.high_hz - self.low_hz, WIDEST_HOP_HZ))
-
-
-def _alone(heard: Heard) -> Measurement:
-    stack = Stack()
-    stack.add(changed(heard, pulse=replace(heard.pulse, share=1.0)))
-    return judged(stack)
-
-
-@dataclass
-class _Track:
-    """A stack of the pulses, each placed by `place`."""
-
-    place: Callable[[Reception], Pulse]
-    stack: Stack
-    birdies: Birdies = field(default_factory=Birdies)
-    hops: _Hops = field(default_factory=_Hops)
-    # By the time of key-down: each pulse's own measurement, or why it has none, or what it is made from
-    alone: dict[float, Measurement | str | Heard] = field(default_factory=dict)
-    noises: deque[float] = field(default_factory=lambda: deque(maxlen=9))
-    muted: int = 0
-
-    def add(self, reception: Reception) -> None:
-        if self.stack.live:
-            self.alone.clear()
-        try:
-            self.alone[reception.pulse.transmit_start_s] = self._measure(reception)
-        except Unmeasurable as problem:
-            self.alone[reception.pulse.transmit_start_s] = str(problem)
-
-    def _measure(self, reception: Reception) -> Measurement | Heard:
-        pulse = self.hops.mark(self.place(reception), reception.transmit_hz)
-        heard = _hear(reception.clip, pulse, reception.others, self.birdies)
-        is_muted = len(self.noises) > 1 and heard.noise_density < _MUTED * median_low(self.noises)
-        self.muted = self.muted + 1 if is_muted else 0
-        if 0 < self.muted <= _MOST_MUTED:
-            raise Unmeasurable("the receiver was muted, or its antenna was off")
-        self.noises.append(heard.noise_density)
-        self.stack.add(heard)
-        return heard if self.stack.live else _alone(heard)
-
-    @property
-    def found(self) -> Measurement | None:
-        """Return its measurement if that is a detection."""
-        measurement = judged(self.stack) if self.stack.count else None
-        return measurement if measurement and measurement.detected else None
-
-
 class EchoSeries:
     """Is given one pulse after another. A `live` one keeps few samples, and pays for looking each time."""
 
@@ -129,9 +58,9 @@ class EchoSeries:
         self._kept: deque[Reception] = deque(maxlen=_KEPT_PULSES if stack.live else _KEPT_RECORDED)
         self._count = self._checked = self._restacked_at = 0
         self._first_leakage: Reading | None = None
-        self._main = _Track(self._as_known, stack, birdies or Birdies())
-        self._by_tone: _Track | None = None
-        self._by_survey: _Track | None = None
+        self._main = Track(self._as_known, stack, birdies or Birdies())
+        self._by_tone: Track | None = None
+        self._by_survey: Track | None = None
         self._survey: Survey | None = None
         self._place: Place | None = None
 
@@ -141,8 +70,11 @@ class EchoSeries:
 
     def alone(self, transmit_start_s: float) -> Measurement | str:
         """Return one pulse's own measurement, or why it has none. A live series knows only the latest."""
-        kept = self._chosen().alone.get(transmit_start_s) or self._main.alone[transmit_start_s]
-        return _alone(kept) if isinstance(kept, Heard) else kept
+        return (
+            self._chosen().pulse_alone(transmit_start_s)
+            or self._main.pulse_alone(transmit_start_s)
+            or "it was not kept"
+        )
 
     def add(self, reception: Reception) -> None:
         self._count += 1
@@ -154,7 +86,7 @@ class EchoSeries:
             self._main.add(reception)
             self._add_to_survey(reception)
         if reception.doubtful and not (self._by_tone or reception.checked or self.tone_is_carrier):
-            self._by_tone = _Track(self._by_doubtful, Stack(self._live))
+            self._by_tone = Track(self._by_doubtful, Stack(self._live))
         for track in (self._by_tone, self._by_survey):
             if track:
                 track.add(reception)
@@ -231,8 +163,8 @@ class EchoSeries:
             self._add_to_survey(reception)
             reception.clip.release()
 
-    def _stacked(self, place: Callable[[Reception], Pulse]) -> _Track:
-        track = _Track(place, Stack(self._live))
+    def _stacked(self, place: Callable[[Reception], Pulse]) -> Track:
+        track = Track(place, Stack(self._live))
         for reception in self._kept:
             track.add(reception)
             reception.clip.release()
@@ -300,7 +232,7 @@ class EchoSeries:
             return None
         return found if self._place.persistent or is_on_time(self._by_survey.stack._look().evidence) else None
 
-    def _chosen(self) -> _Track:
+    def _chosen(self) -> Track:
         if self._by_tone and self._tone_fits_better():
             return self._by_tone
         main, elsewhere = self._main.found, self._found_elsewhere()

@@ -52,6 +52,7 @@ class Shuffles:
         self._run: list[_Scored] = []
         self._count = 0
         self._hopped = False
+        self._total = self._loudest = np.zeros(len(self._offsets_hz))
         self._sums: Floats = np.zeros((1, len(self._offsets_hz)))  # of finished runs: order by offset
         self._kept: Floats = np.zeros(1)  # how many pulses' worth of an echo each order leaves in place
 
@@ -61,6 +62,8 @@ class Shuffles:
             self._run = []
         self._run.append(self._score(pulse, spectrum))
         self._count += 1
+        scores = self._run[-1].at(self._offsets_hz)
+        self._total, self._loudest = self._total + scores, np.maximum(self._loudest, scores)
         self._hopped |= pulse.hop_hz != self._run[0].hop_hz
 
     def test(self) -> HopTest | None:
@@ -73,6 +76,11 @@ class Shuffles:
         scattered = kept <= _SCATTERED * self._count
         contradicted = scattered.any() and matches[scattered].mean() > _CONTRADICTED
         return HopTest(float(matches.mean()), bool(scattered.any()), bool(contradicted))
+
+    def loudest_share(self, offset_hz: float) -> float:
+        """Return the share of the stack's score at that offset that its loudest pulse gave."""
+        index = np.argmin(np.abs(self._offsets_hz - offset_hz))
+        return float(self._loudest[index] / self._total[index]) if self._total[index] > 0 else 0.0
 
     def _score(self, pulse: Pulse, spectrum: Average) -> _Scored:
         step_hz, usable = spectrum.step_hz, np.flatnonzero(spectrum.usable)

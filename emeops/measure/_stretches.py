@@ -66,11 +66,12 @@ def sort_samples(
 
     values = np.where(clear | (due & np.isfinite(baseband.values)), baseband.values, 0)
     values[keyed] = baseband.values[keyed]
-    values /= np.abs(values[echo]).max()  # any source's scale then fits single precision
-    baseband = replace(baseband, values=values)
+    scale = float(np.abs(values[echo]).max())  # over this, any source's values fit single precision
+    values /= scale
+    baseband = replace(baseband, values=values, scale=scale)
 
     clear &= ~_deaf(pulse, baseband, clear, echo)
-    echo = echo_among(clear, "the receiver was still deaf from the transmission. Shorten the pulse")
+    echo = echo_among(clear, "the receiver was still deaf from the transmission. Make its AGC fast, or off")
     idle = clear & ~_within(times_s, pulse.start_s, pulse.end_s, TIMING_S)
     return baseband, Stretches(echo, _longest(idle, _SHORTEST_QUIET_S * rate_hz), keyed, clear)
 

@@ -1,7 +1,7 @@
 """From a stream of samples to the spectrum of one echo, with its sweep removed."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,7 +28,9 @@ class Heard:
     edges: Edges | None
     lines_hz: tuple[float, ...]  # where birdies were taken out, less the predicted centre
     tones: tuple[Tone, ...] = ()  # weaker birdies, which this pulse and earlier ones only hint at
-    noise_density: float = 0.0  # in the samples' own scale, for comparing one pulse with another
+    # The power in the samples' own scale, while the echo was due and in the quiet time if there was one
+    level: float = 0.0
+    quiet_level: float | None = None
     removed_snr: float = 0.0  # of all that was taken out with the birdies, as a ratio
 
 
@@ -70,47 +72,44 @@ class Capture:
 
 def _hear(clip: Clip, pulse: Pulse, transmissions: Iterable[tuple[float, float]], birdies: Birdies) -> Heard:
     """Take one pulse through every stage, from samples to spectra. Raises `Unmeasurable`."""
-    raw = clip.baseband(pulse)
-    received, stretches = sort_samples(pulse, raw, transmissions)
+    received, stretches = sort_samples(pulse, clip.baseband(pulse), transmissions)
     frames = frames_of(pulse, received, stretches, birdies)
     cleaned, lines_hz = without_birdies(pulse, received, stretches, frames)
     on = _echo_spectrum(pulse, cleaned, stretches)
     off = _quiet_spectrum(pulse, cleaned, stretches, on)
     tones = faint_tones(pulse, cleaned, stretches, frames) if off else ()
-    edges = _edges(pulse, received, stretches)
-    noise_density = _noise_density(pulse, raw, stretches)
     return Heard(
         pulse,
         on,
         off,
-        edges,
+        _edges(pulse, received, stretches),
         lines_hz,
         tones,
-        noise_density,
-        _removed_snr(pulse, received, cleaned, stretches),
+        level=_level(cleaned, stretches.echo),
+        quiet_level=_level(cleaned, stretches.quiet) if off else None,
+        removed_snr=_removed_snr(pulse, received, cleaned, stretches),
     )
+
+
+def _level(baseband: Baseband, run: slice) -> float:
+    """Return the upper quartile of the power in the eighths of a run, which a click does not raise."""
+    powers = [np.mean(np.abs(part) ** 2) for part in np.array_split(baseband.values[run], 8)]
+    return float(np.percentile(powers, 75)) * baseband.scale**2
 
 
 def _removed_snr(pulse: Pulse, received: Baseband, cleaned: Baseband, stretches: Stretches) -> float:
-    """Return the power taken out of the echo's time, over the noise in 2500 Hz."""
-    removed = (received.values - cleaned.values)[stretches.echo]
-    if not removed.any():
+    """Return the power taken out of the echo's time with the birdies, over the noise in 2500 Hz."""
+    on = stretches.echo
+    removed = np.mean(np.abs(received.values[on] - cleaned.values[on]) ** 2)
+    if not removed:
         return 0.0
-    noise = _noise_density(pulse, cleaned, replace(stretches, quiet=stretches.echo)) * REFERENCE_HZ
-    return float(np.mean(np.abs(removed) ** 2) / (noise + 1e-300))
-
-
-def _noise_density(pulse: Pulse, baseband: Baseband, stretches: Stretches) -> float:
-    """Return the noise in 1 Hz by the median, in the quiet time if there is one: an echo may work an AGC."""
-    run = stretches.quiet if length(stretches.quiet) else stretches.echo
-    swept = shift_down(baseband.values[run].astype(np.complex128), baseband.track_hz[run], baseband.rate_hz)
+    swept = shift_down(cleaned.values[on], cleaned.track_hz[on], cleaned.rate_hz)
     size = fast_length(len(swept))
-    power = np.abs(np.fft.fft(swept * np.hanning(len(swept)), size)) ** 2 / (
-        0.375 * len(swept) * baseband.rate_hz
-    )
-    low_hz, high_hz = baseband.band_about_echo_hz(stretches.echo, pulse.half_band_hz)
-    bins_hz = np.fft.fftfreq(size, 1 / baseband.rate_hz)
-    return float(np.median(power[(bins_hz >= low_hz) & (bins_hz <= high_hz)]) / np.log(2))
+    low_hz, high_hz = cleaned.band_about_echo_hz(on, pulse.half_band_hz)
+    bins_hz = np.fft.fftfreq(size, 1 / cleaned.rate_hz)
+    power = np.abs(np.fft.fft(swept, size)[(bins_hz >= low_hz) & (bins_hz <= high_hz)]) ** 2
+    density = float(np.median(power)) / (np.log(2) * len(swept) * cleaned.rate_hz)
+    return float(removed / (density * REFERENCE_HZ + 1e-300))
 
 
 def _echo_spectrum(pulse: Pulse, baseband: Baseband, stretches: Stretches) -> Average:

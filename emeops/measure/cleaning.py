@@ -9,6 +9,7 @@ from emeops.measure.spectra import fast_length, periodogram
 
 _FRAME_S = 0.1
 _IMPULSE = 20.0  # times the median power, which noise passes once in a million samples
+_MUTED, _SWAMPED = 0.03, 10.0  # times the usual noise; such frames are shut out rather than levelled
 _BURST = 15.0  # times a bin's upper quartile, which noise or a fading echo passes as seldom
 
 
@@ -49,7 +50,9 @@ def steady_gain(values: Complexes, rate_hz: float, band_hz: tuple[float, float],
     usual = np.sort(powers, axis=0)[len(starts) * 3 // 4] + 1e-300
 
     level = _level(powers[:, inside] / usual[inside])
-    gain = np.where((level > 0.03) & (level < 10), np.maximum(level, 0.03) ** -0.5, 0.0)
+    # The upper quartile, so that of a pulse that is mostly muted the part that hears is kept
+    hearing = level / np.sort(level)[len(level) * 3 // 4]
+    gain = np.where((hearing > _MUTED) & (hearing < _SWAMPED), level**-0.5, 0.0)
 
     watched = np.abs(offsets_hz) <= watched_hz + 1 / _FRAME_S
     levelled = powers[:, watched] * gain[:, None] ** 2

@@ -214,7 +214,9 @@ class Stack:
             limited_hz=limited_hz and (limited_hz[0] + shift_hz, limited_hz[1] + shift_hz),
         )
         self._looked = (
-            self._with_estimate(look, self._latest) if measurement.detected else self._with_limit(look)
+            self._with_estimate(look, self._latest, self._shuffles)
+            if measurement.detected
+            else self._with_limit(look)
         )
         return self._looked
 
@@ -228,7 +230,7 @@ class Stack:
         )
         return replace(look, measurement=measurement)
 
-    def _with_estimate(self, look: _Look, latest: Pulse) -> _Look:
+    def _with_estimate(self, look: _Look, latest: Pulse, shuffles: Shuffles) -> _Look:
         found = estimate(look.average, look.search, look.detection)
         late = self._edges and lateness_s(self._edges, found.offset_hz, latest.delay_spread_s)
         measurement = msgspec.structs.replace(
@@ -245,6 +247,7 @@ class Stack:
         evidence = replace(
             look.evidence,
             gone_sigmas=look.detection.gone_sigmas,
+            loudest_share=shuffles.loudest_share(look.detection.offset_hz),
             late_s=late[0] if late else None,
             line_log_odds=line_log_odds(look.average, look.search, look.detection),
             peak_over_noise=found.snr * REFERENCE_HZ / (2 * max(found.w50_hz, look.average.step_hz)),

@@ -151,7 +151,10 @@ class Analysis:
     def _learn_receiver(self, sent: Sent, pulse: Pulse, prediction: Prediction, quiet_end_s: float) -> None:
         """Learn the passband from the quiet time, and the frequency error from the carrier."""
         timeline, keyed = self._timeline, self._keyed(sent)
-        for block in self._heard_blocks(pulse.end_s + TIMING_S, quiet_end_s):
+        quiet_spans_s = [(pulse.end_s + TIMING_S, quiet_end_s)]
+        if sent is self._transmissions[0]:
+            quiet_spans_s.append((sent.start_s - _BEFORE_KEY_S, sent.start_s - TIMING_S))
+        for block in (block for span_s in quiet_spans_s for block in self._heard_blocks(*span_s)):
             timeline.chain.learn_passband(block, pulse.centre_hz)
         if self._tracked:  # the carrier's place in the recording then depends on a dial that is not known
             return
