@@ -127,6 +127,10 @@ class ReceiveChain:
         self.oscillator = self.doubtful
 
     @property
+    def trusts_doubtful(self) -> bool:
+        return self.oscillator is self.doubtful
+
+    @property
     def plan(self) -> FrequencyPlan:
         return FrequencyPlan.of(self.station)
 

@@ -25,6 +25,7 @@ _FADING_SHARE = 0.3  # of the time between the levels of on and off; the edges o
 
 @dataclass(frozen=True)
 class KeyedTone:
+    onset: Onset
     start_s: float
     end_s: float  # so far
     time_s: float  # at which it had `frequency_hz`
@@ -104,6 +105,7 @@ class ToneFollower:
         longest = max(on, key=lambda run: run.stop - run.start)
         time_s, residual_hz, drift_hz_s, drift_error_hz_s = self._fit(still, longest, keying)
         return KeyedTone(
+            onset=self.onset,
             start_s=keying.start_s,
             end_s=float(times_s[on[-1].stop - 1]) + 0.5 / self._rate_hz,
             time_s=time_s,

@@ -38,9 +38,7 @@ class Reception:
     ) -> "Reception":
         """Return a reception whose clip is wide enough for wherever that receiver may show the echo."""
         leakage = chain.oscillator.reading(pulse.transmit_end_s)
-        doubtful = (
-            None if chain.doubtful is chain.oscillator else chain.doubtful.reading(pulse.transmit_end_s)
-        )
+        doubtful = None if chain.trusts_doubtful else chain.doubtful.reading(pulse.transmit_end_s)
         reach_hz = float(np.clip(_WRONG_SIGN * abs(pulse.centre_hz - transmit_hz), *_CHECKED_REACH_HZ))
         if chain.search_hz is not None or leakage is None:
             reach_hz = (

@@ -34,6 +34,11 @@ class Onset:
     power: float  # in the samples' own scale
     faint: bool
     noise_rose: bool  # with it, as when a receiver is unmuted
+    band_hz: tuple[float, float]  # what was received just then; one VFO has moved again by the tone's end
+
+    def reaches(self, frequency_hz: float) -> bool:
+        """Tell whether the receiver could have heard that frequency as the tone came on."""
+        return self.band_hz[0] < frequency_hz < self.band_hz[1]
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ class Scout:
         self._threshold, self._faint = threshold, float(gammainccinv(averaged, _FAINT_CHANCE)) / averaged
         self._looks: deque[_Look] = deque(maxlen=2 * FAINT_LOOKS + 3)
         self._noises: deque[float] = deque(maxlen=_USUAL_LOOKS)
-        self._end_s = 0.0
+        self._end_s, self._band_hz = 0.0, (0.0, 0.0)
         self._learning: list[_Power] = []
         self._least: _Power | None = None
         self._means = 0
@@ -88,7 +93,7 @@ class Scout:
         )
         self._looks.append(_Look(power, noise, block.zero_hz))
         self._noises.append(noise)
-        self._end_s = block.start_s + LOOK_S
+        self._end_s, self._band_hz = block.start_s + LOOK_S, (block.zero_hz + low_hz, block.zero_hz + high_hz)
         if learn and noise > 1e-30:
             self._learn(power / np.float32(noise))
 
@@ -124,6 +129,7 @@ class Scout:
             power=float(power[index]),
             faint=len(now) > 1,
             noise_rose=noise > 10 * noise_before,
+            band_hz=self._band_hz,
         )
 
     def _before(self, bins: NDArray[np.intp], zero_hz: float, looks: list[_Look]) -> _Power:

@@ -1,7 +1,8 @@
 """Finds the dashes of a hand key in a recording, by their leakage or sidetone."""
 
-from emeops.measure._carrier_watch import LONGEST_DASH_S, CarrierWatch, Expected, Keyed
+from emeops.measure._carrier_watch import CarrierWatch
 from emeops.measure._chain import ReceiveChain
+from emeops.measure._transmissions import LONGEST_DASH_S, Expected, Keyed
 from emeops.predict.predictor import Predictor
 from emeops.recordings.recording import Sent
 from emeops.recordings.timeline import Timeline
@@ -30,7 +31,7 @@ def find_dashes(timeline: Timeline, station: Station) -> list[Sent]:
     def note(keyed: Keyed) -> None:
         dashes.pop(keyed.id, None)
         if 0 < keyed.end_s - keyed.start_s <= LONGEST_DASH_S:
-            frequency_hz = transmit_hz + watch.moved_hz
+            frequency_hz = transmit_hz + watch.own.moved_hz
             dashes[keyed.id] = Sent(start_s=keyed.start_s, end_s=keyed.end_s, frequency_hz=frequency_hz)
 
     # A recording may begin with the key down, and seldom ends so.
@@ -40,8 +41,8 @@ def find_dashes(timeline: Timeline, station: Station) -> list[Sent]:
     for block in timeline.blocks(timeline.start_s, timeline.end_s):
         if expected is None or abs(block.start_s - predicted_s) > _STEP_S:
             expected, predicted_s = Expected.of(predictor.predict(block.start_s), transmit_hz), block.start_s
-        for keyed in watch.push(block, expected, []):
+        for keyed in watch.push(block, expected):
             note(keyed)
-    for keyed in watch.end(expected, []) if expected else ():
+    for keyed in watch.end(expected) if expected else ():
         note(keyed)
     return sorted(dashes.values(), key=lambda sent: sent.start_s)

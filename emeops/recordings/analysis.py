@@ -9,10 +9,11 @@ from msgspec.structs import replace
 
 from emeops.errors import InputError
 from emeops.measure._advice import Circumstances
-from emeops.measure._carrier_watch import HANG_S, CarrierWatch, Expected, Keyed
+from emeops.measure._carrier_watch import CarrierWatch
 from emeops.measure._oscillator import Reading
 from emeops.measure._reception import Reception
 from emeops.measure._series import EchoSeries, Finding
+from emeops.measure._transmissions import HANG_S, Expected, Keyed
 from emeops.measure.pulse import TIMING_S, Pulse, expect_echo
 from emeops.measure.samples import Block
 from emeops.measure.stack import Stack
@@ -28,7 +29,7 @@ _DELAY_S = 2.56  # give or take 0.2 s
 _NEARBY_S = 10.0
 _ROOM_S = 0.8  # with less after the echo, the quiet time is sought before key-down too
 _LONGEST_EARLY_S = 4.0  # the pulses before a longer one are not all nearby
-_BEFORE_KEY_S = 1.3  # shows what was there before the carrier came on
+_BEFORE_KEY_S = 1.5  # shows what was there before the carrier came on
 _MOON_DOWN = "The Moon was below the horizon. Check the time, which is UTC, and the site."
 
 
@@ -74,7 +75,7 @@ class Analysis:
         self._aim, self._tracked = aim, tracked
         self._predictor = Predictor(station)
         self._series = EchoSeries(Stack())
-        self._watch = CarrierWatch(timeline.chain)
+        self._watch = CarrierWatch(timeline.chain, by_hand=False)
         self._watched_s = -math.inf
         self._outcomes: list[tuple[Outcome, float]] = []  # each with its key-down as heard
         self._latest: tuple[Keyed, Prediction] | None = None
@@ -101,10 +102,10 @@ class Analysis:
         cut_s = min([timeline.end_s, *(other.start_s for other in nearby if other.start_s > sent.start_s)])
         self._learn_receiver(sent, pulse, prediction, min(cut_s - TIMING_S, pulse.listen_end_s))
 
-        pulse = self._expect(self._watch.as_heard(keyed), prediction)
+        pulse = self._expect(self._watch.own.as_heard(keyed), prediction)
         early = cut_s - pulse.end_s < _ROOM_S and sent.end_s - sent.start_s < _LONGEST_EARLY_S
         reception = Reception.through(timeline.chain, pulse, keyed.frequency_hz, early, self._heard_blocks)
-        self._series.add(changed(reception, others=self._watch.spans_about(keyed, nearby)))
+        self._series.add(changed(reception, others=self._watch.own.spans_about(keyed, nearby)))
         if self._series.tone_is_carrier:
             timeline.chain.trust_doubtful()
         if not pulse.visible:
@@ -134,7 +135,7 @@ class Analysis:
             calibration=timeline.chain.calibration(keyed.end_s),
             is_audio=timeline.chain.is_audio,
             carrier_in_band=low_hz < keyed.frequency_hz < high_hz and not self._tracked,
-            tone_heard=bool(self._watch.heard),
+            tone_heard=bool(self._watch.own.heard),
             hand_keyed=hand_keyed,
         )
 
@@ -162,14 +163,14 @@ class Analysis:
             last_s = min(pulse.listen_end_s, max(quiet_end_s, pulse.end_s), timeline.end_s)
             for block in timeline.blocks(max(last_s - _BEFORE_KEY_S, pulse.listen_start_s), last_s):
                 self._watch.prime(block)
-        expected, last_s = Expected.of(prediction, keyed.frequency_hz), sent.end_s + HANG_S + 0.5
+        expected, last_s = Expected.of(prediction, keyed.frequency_hz, [keyed]), sent.end_s + HANG_S + 0.5
         for block in timeline.blocks(max(sent.start_s - _BEFORE_KEY_S, self._watched_s), last_s):
-            list(self._watch.push(block, expected, [keyed]))
-        list(self._watch.end(expected, [keyed]))
+            list(self._watch.push(block, expected))
+        list(self._watch.end(expected))
         self._watched_s = min(last_s, sent.end_s + 0.1)
         reading = timeline.chain.oscillator.reading(sent.end_s)
         if sent.receiver_error_hz is not None and not (reading and reading.time_s > sent.start_s):
-            end_s = self._watch.as_heard(keyed).end_s
+            end_s = self._watch.own.as_heard(keyed).end_s
             timeline.chain.oscillator.add(
                 Reading(end_s, sent.receiver_error_hz, sent.receiver_drift_hz_s), 0.0
             )

@@ -5,9 +5,10 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from emeops.measure._advice import Circumstances
-from emeops.measure._carrier_watch import LONGEST_DASH_S as LONGEST_DASH_S
-from emeops.measure._carrier_watch import MODULATED, CarrierWatch
+from emeops.measure._carrier_watch import CarrierWatch
 from emeops.measure._reception import Reception
+from emeops.measure._transmissions import LONGEST_DASH_S as LONGEST_DASH_S
+from emeops.measure._transmissions import MODULATED
 from emeops.measure.capture import Capture
 from emeops.measure.pulse import TIMING_S, expect_echo
 from emeops.measure.samples import Block
@@ -129,7 +130,7 @@ class Echoes:
             elif until_s > keyed.end_s + 3 + HISTORY_S or situation.curve(keyed.end_s) is None:
                 self._pass_over(keyed, "no samples came while its echo was due")
             else:
-                heard = self._watch.as_heard(keyed)
+                heard = self._watch.own.as_heard(keyed)
                 pulse = expect_echo(situation.prediction, heard.start_s, heard.end_s, keyed.frequency_hz)
                 reception = Reception.through(situation.chain, pulse, keyed.frequency_hz)
                 for block in self._history:
@@ -160,7 +161,7 @@ class Echoes:
             for other in self._situation.keyed.values()
             if other.start_s < other.end_s and (other.end_s <= keyed.start_s or other.start_s >= keyed.end_s)
         ]
-        reception = replace(listening.reception, others=self._watch.spans_about(keyed, nearby))
+        reception = replace(listening.reception, others=self._watch.own.spans_about(keyed, nearby))
         circumstances = self._circumstances(keyed, listening.prediction)
         capture, series = Capture(reception.pulse), self._stacker.series
         self._stacker.submit(
@@ -176,7 +177,7 @@ class Echoes:
             calibration=situation.chain.calibration(keyed.end_s),
             is_audio=situation.chain.is_audio,
             carrier_in_band=self._band_hz[0] < keyed.frequency_hz < self._band_hz[1],
-            tone_heard=keyed.id in self._watch.heard,
+            tone_heard=keyed.id in self._watch.own.heard,
             hand_keyed=keyed.source == FROM_LEAKAGE,
             dish="unknown" if rotator is None or not rotator.connected else "on" if on_moon else "off",
             moon_noise_db=noise.rise_db if noise else None,

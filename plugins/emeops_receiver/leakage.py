@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from statistics import median
 
-from emeops.measure._carrier_watch import CONFIRM_S as CONFIRM_S
-from emeops.measure._carrier_watch import HANG_S as HANG_S
-from emeops.measure._carrier_watch import LONGEST_LATENCY_S as LONGEST_LATENCY_S
-from emeops.measure._carrier_watch import CarrierWatch, Expected
+from emeops.measure._carrier_watch import CarrierWatch
+from emeops.measure._transmissions import CONFIRM_S as CONFIRM_S
+from emeops.measure._transmissions import HANG_S as HANG_S
+from emeops.measure._transmissions import LONGEST_LATENCY_S as LONGEST_LATENCY_S
+from emeops.measure._transmissions import Expected
 from emeops.measure.samples import Block
 from emeops.messages.echoes import Transmission
 from emeops.times import to_datetime
@@ -45,17 +46,17 @@ class Leakage:
             block = replace(block, passband_hz=(band_hz[0] - block.zero_hz, band_hz[1] - block.zero_hz))
         reported = [keyed for keyed in situation.keyed.values() if keyed.source != FROM_LEAKAGE]
         for keyed in self.watch.push(
-            block, Expected.of(situation.prediction, situation.transmit_hz), reported
+            block, Expected.of(situation.prediction, situation.transmit_hz, reported)
         ):
             yield _transmission(keyed, block.end_s)
         self._note_latency()
 
     def _note_latency(self) -> None:
-        name = next(reversed(self.watch.heard), "")
+        name = next(reversed(self.watch.own.heard), "")
         keyed = self._situation.keyed.get(name)
         if name == self._timed or keyed is None:
             return
-        self._timed, tone = name, self.watch.heard[name]
+        self._timed, tone = name, self.watch.own.heard[name]
         # WSJT-X reports PTT, not the start of its tone.
         if tone.sharp and keyed.source != FROM_LEAKAGE and not keyed.source.startswith("wsjtx"):
             self._late_s.append(tone.start_s - keyed.start_s)

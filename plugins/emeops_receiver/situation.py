@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 
-from emeops.measure._carrier_watch import FROM_LEAKAGE as FROM_LEAKAGE
-from emeops.measure._carrier_watch import LONGEST_KEY_S as LONGEST_KEY_S
-from emeops.measure._carrier_watch import Keyed as Keyed
 from emeops.measure._chain import MEMORY_S as MEMORY_S
 from emeops.measure._chain import ReceiveChain
 from emeops.measure._chain import Steps as Steps
+from emeops.measure._transmissions import FROM_LEAKAGE as FROM_LEAKAGE
+from emeops.measure._transmissions import LONGEST_KEY_S as LONGEST_KEY_S
+from emeops.measure._transmissions import Keyed as Keyed
 from emeops.measure.samples import Block
 from emeops.messages.base import Message
 from emeops.messages.daemon import State, Tick

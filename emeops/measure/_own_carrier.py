@@ -1,0 +1,116 @@
+"""What the tones that were taken for the station's own carrier tell of its times and of the receiver."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from emeops.measure._chain import ReceiveChain
+from emeops.measure._keyed_tone import KeyedTone
+from emeops.measure._oscillator import Oscillator, Reading
+from emeops.measure._transmissions import LONGEST_LATENCY_S, MODULATED, PROMPT_S, Keyed
+
+MATCHED_SHARE = 0.6  # of a reported transmission that its carrier must fill; WSJT-X fills 0.7 or more
+_WSJTX_TONE_END_S = 2.5  # after PTT: its usual delay of 0.2 s and a tone of 2.3 s, though PTT may stay on
+_LONGEST_PULSE_S = 2.6  # of a longer over, or one whose end is not yet reported, this much must be filled
+_ON_TIME_S = 0.03  # a report that is no further out is better than the edges of a tone
+_MOVED_HZ = 25.0  # a greater jump between two carriers is a hand on the dial, not an oscillator or dither
+_UNSEEN_DRIFT_HZ_S = 0.2
+_KEPT = 32
+
+
+class OwnCarrier:
+    """A hand key's carrier within `near_hz` of the last one is the same transmitter, moved."""
+
+    def __init__(self, chain: ReceiveChain, near_hz: float) -> None:
+        self.chain, self.near_hz = chain, near_hz
+        self.heard: OrderedDict[str, KeyedTone] = OrderedDict()  # the latest, by transmission
+        self.last: KeyedTone | None = None
+        self.last_offset_hz = 0.0  # its frequency less the transmitter's
+        self.moved_hz = 0.0  # how far the operator has moved a transmitter whose dial is not read
+
+    @property
+    def may_be_sidetone(self) -> bool:
+        return self.chain.is_audio and not self.chain.trusts_doubtful
+
+    def is_near(self, frequency_hz: float, transmit_hz: float) -> bool:
+        """Tell whether a tone is about where the transmitter should be, or where it was last heard."""
+        offset_hz = frequency_hz - transmit_hz
+        return min(abs(offset_hz), abs(offset_hz - self.last_offset_hz)) < self.near_hz + _MOVED_HZ
+
+    def air_hz(self, tone: KeyedTone, transmit_hz: float) -> float:
+        """Return a hand key's frequency on the air. A sidetone gives the time, never the frequency."""
+        if self._is_doubtful(tone, transmit_hz):
+            return transmit_hz
+        return tone.frequency_hz - self.chain.oscillator.error_hz(tone.time_s)
+
+    def as_heard(self, keyed: Keyed) -> Keyed:
+        """Return a transmission with the times at which its carrier was heard, where those are surer.
+
+        That takes out the receiver's latency, and the time for which PTT was on without a carrier.
+        """
+        tone = self.heard.get(keyed.id)
+        if tone is None or not tone.sharp:
+            longest_s = _WSJTX_TONE_END_S if keyed.source == "wsjtx" else math.inf
+            return replace(keyed, end_s=min(keyed.end_s, keyed.start_s + longest_s))
+        if max(abs(tone.start_s - keyed.start_s), abs(tone.end_s - keyed.end_s)) < _ON_TIME_S:
+            return keyed
+        return replace(keyed, start_s=tone.start_s, end_s=tone.end_s)
+
+    def spans_about(self, keyed: Keyed, nearby: Sequence[Keyed]) -> list[tuple[float, float]]:
+        """Return the times to leave out about a pulse: the others, and its own PTT past its carrier."""
+        heard = self.as_heard(keyed)
+        early_s = max(keyed.start_s - heard.start_s, 0.0)  # if the reports are late, so are the others'
+        spans = [(other.start_s - early_s, max(other.end_s, self.as_heard(other).end_s)) for other in nearby]
+        return spans + [(heard.end_s, keyed.end_s - early_s)] * (
+            heard.end_s < keyed.end_s - early_s - _ON_TIME_S
+        )
+
+    def take_reported(self, tone: KeyedTone, keyed: Keyed) -> None:
+        """Read the receiver's error from the carrier of a transmission whose frequency is known."""
+        reported_s = keyed.end_s - keyed.start_s
+        due_s = max(min(reported_s, tone.end_s + PROMPT_S - keyed.start_s), min(reported_s, _LONGEST_PULSE_S))
+        fits = tone.length_s > MATCHED_SHARE * due_s and tone.end_s < keyed.end_s + LONGEST_LATENCY_S
+        if keyed.source == MODULATED or tone.fading or not fits:
+            return
+        chain, last, error_hz = self.chain, self.last, tone.frequency_hz - keyed.frequency_hz
+        as_before = last is not None and abs(error_hz - self.last_offset_hz) < _MOVED_HZ
+        hopped = last is not None and as_before and abs(tone.pitch_hz - last.pitch_hz) > 2 * _MOVED_HZ
+        if hopped and self.may_be_sidetone:  # a sidetone keeps its pitch
+            chain.trust_doubtful()
+        prompt = max(tone.start_s - keyed.start_s, tone.end_s - keyed.end_s) < PROMPT_S
+        sure = (prompt or as_before) and not self._is_doubtful(tone, keyed.frequency_hz)
+        _read(chain.oscillator if sure else chain.doubtful, tone, error_hz)
+        self._remember(keyed.id, tone, keyed.frequency_hz)
+
+    def take_hand_keyed(self, name: str, tone: KeyedTone, transmit_hz: float) -> None:
+        """Share out a dash's offset between the receiver's error and the operator's hand on the dial.
+
+        The first dash could be anybody's, so it corrects nothing; a second in the same place does.
+        """
+        chain, offset_hz = self.chain, tone.frequency_hz - transmit_hz
+        jump_hz = abs(offset_hz - self.last_offset_hz) if self.last else math.inf
+        elapsed_s = tone.time_s - self.last.time_s if self.last else 0.0
+        if self._is_doubtful(tone, transmit_hz):
+            _read(chain.doubtful, tone, offset_hz)
+        elif jump_hz < _MOVED_HZ + (abs(tone.drift_hz_s) + _UNSEEN_DRIFT_HZ_S) * elapsed_s:
+            _read(chain.oscillator, tone, offset_hz - self.moved_hz)
+        else:
+            error_hz = chain.oscillator.error_hz(tone.time_s)
+            self.moved_hz = offset_hz - error_hz if jump_hz < self.near_hz else 0.0
+            _read(chain.oscillator, tone, error_hz)
+        self._remember(name, tone, transmit_hz)
+
+    def _is_doubtful(self, tone: KeyedTone, transmit_hz: float) -> bool:
+        """Tell whether a tone may be a sidetone, or an alias or spur of a carrier that is out of band."""
+        return not self.chain.trusts_doubtful and (self.chain.is_audio or not tone.onset.reaches(transmit_hz))
+
+    def _remember(self, name: str, tone: KeyedTone, transmit_hz: float) -> None:
+        self.last, self.last_offset_hz = tone, tone.frequency_hz - transmit_hz
+        self.heard[name] = tone
+        if len(self.heard) > _KEPT:
+            self.heard.popitem(last=False)
+
+
+def _read(oscillator: Oscillator, tone: KeyedTone, error_hz: float) -> None:
+    oscillator.add(Reading(tone.time_s, error_hz, tone.drift_hz_s), tone.drift_error_hz_s)
