@@ -12,6 +12,7 @@ from emeops.station.model import Station
 _FARADAY_HZ = 1e9  # at 1296 MHz the rotation is 11 deg at worst, which costs 0.2 dB
 _LINE_LIKE_HZ = 6.0  # of w50; a wider echo is told from a birdie by its width
 _OUT_OF_TIME_S = 0.15  # of a 2 s pulse, this costs 0.3 dB
+_AGC_RATIO = 0.6  # of the quiet time's noise; chance gives 0.8 in one pulse through a CW filter
 _LOW_MOON_DEG = 10.0
 _NARROW_BEAM_DEG = 2.0  # what a compass and a spirit level achieve
 _PITCHES_HZ = (400.0, 1600.0)  # the CW pitches of rigs, up to WSJT-X's tone
@@ -42,7 +43,7 @@ def notes(finding: Finding, known: Circumstances) -> tuple[Advice, ...]:
     """Return what the operator must know to read the verdict rightly, the weightiest first."""
     if finding.result.measurement.detected:
         found = [_misplaced(finding, known), _drifting(finding), _out_of_time(finding), _too_strong(finding)]
-        found.append(_hop_test(finding, known))
+        found += [_compressed(finding), _hop_test(finding, known)]
     else:
         found = [_stayed_behind(finding), _unchecked(finding, known), _unsearched(finding)]
     return tuple(filter(None, (*found, _no_quiet(finding), _birdie(finding))))
@@ -113,6 +114,13 @@ def _out_of_time(finding: Finding) -> Advice | None:
         text=f"The echo is heard {abs(late_s):.2f} s {'late' if late_s > 0 else 'early'}, so it reads low.",
         cure="Correct the times or the receiver's latency, and check that no relay or AGC is slow.",
     )
+
+
+def _compressed(finding: Finding) -> Advice | None:
+    if finding.evidence.noise_ratio > _AGC_RATIO:
+        return None
+    text = "The noise falls while the echo is due, so an AGC is at work and the echo may read 1 to 3 dB low."
+    return Advice(name="agc", text=text, cure="Turn the AGC off, or the RF gain down.")
 
 
 def _too_strong(finding: Finding) -> Advice | None:

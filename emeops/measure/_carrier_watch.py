@@ -189,9 +189,8 @@ class CarrierWatch:
         if expected.reported_for(onset.time_s - LOOK_S, PROMPT_S):
             return True
         like_a_birdie = old.is_on(onset.time_s) and (old.announced is None or since_s > _BIRDIE_AFTER_S)
-        return (
-            like_a_birdie and self.own.is_near(onset.frequency_hz, expected.transmit_hz) and not onset.faint
-        )
+        near = self.own.may_be_sidetone or self.own.is_near(onset.frequency_hz, expected.transmit_hz)
+        return like_a_birdie and near and not onset.faint
 
     def _follow(self, followed: _Followed, now_s: float, expected: Expected) -> Iterator[Keyed]:
         if now_s < followed.follower.onset.time_s + CONFIRM_S - LOOK_S:

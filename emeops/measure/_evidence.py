@@ -10,6 +10,7 @@ from emeops.measure.estimate import _Shapes
 from emeops.measure.pulse import gaussian_shape, on_grid
 from emeops.measure.samples import Floats
 from emeops.measure.spectra import Average, convolve
+from emeops.messages.base import Spectrum
 
 _LINE_W50_HZ = (0.1, 0.3)  # the real spurs in the Rapperswil recordings are 0.1 Hz wide
 _ECHO_OCTAVES = (-1.3, -0.6, 0.0, 0.8)  # real echoes were within a factor of 2 of the predicted width
@@ -21,13 +22,22 @@ class Evidence:
     hops: HopTest | None
     stayed_behind: bool  # a signal that noise cannot explain did not follow the hops
     birdies_hz: tuple[float, ...]  # where lines were taken out of many pulses, less the predicted centre
-    removed_snr: float  # of all that was taken out, as a ratio
+    removed: Spectrum  # the S/N, as a ratio, that went out of each bin with the birdies
+    noise_ratio: float  # the noise while the echo was due over that in the quiet time
     # The rest are known only for a detection.
     gone_sigmas: float = 0.0  # how plainly the quiet time lacks it
     loudest_share: float = 0.0  # of it came in one pulse
     late_s: float | None = None  # of its edges, where they are clear
     line_log_odds: float = 0.0  # that it is a pure line, rather than as wide as an echo
     peak_over_noise: float = 0.0  # its power density at the top, as a ratio
+
+    def removed_snr(self, low_hz: float, high_hz: float) -> float:
+        """Return the S/N, as a ratio, of the birdies that were taken out between those offsets."""
+        offsets_hz = self.removed.start_hz + self.removed.step_hz * np.arange(len(self.removed.values))
+        half_hz = self.removed.step_hz / 2
+        return float(
+            np.dot(self.removed.values, (offsets_hz > low_hz - half_hz) & (offsets_hz < high_hz + half_hz))
+        )
 
 
 def line_log_odds(average: Average, search: Search, detection: Detection) -> float:

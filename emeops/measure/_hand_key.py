@@ -6,13 +6,16 @@ from emeops.measure._transmissions import Expected
 
 DASH_S = (0.5, 6.0)  # a tone in an unexpected place counts only if it proves to be a dash of such a length
 STRONGER = 4.0  # a ratio of powers; the same leakage varies by less
+_SHORTEST_S = 0.2  # the burst with which an AGC comes back is shorter
 _TAKE_OVER_S = 15.0  # so soon after a reported pulse, a strange tone is no hand key
 
 
 def counts_as_it_starts(tone: KeyedTone, expected: Expected, own: OwnCarrier) -> bool:
     """Tell whether a tone is so plainly the carrier that it can be announced before it has ended."""
     near = own.is_near(tone.frequency_hz, expected.transmit_hz)
-    return near and not tone.onset.noise_rose and may_be_hand_keyed(tone, expected, own)
+    # In a CW filter the sidetone itself lifts what seems to be noise.
+    unmuted = tone.onset.noise_rose and not (own.may_be_sidetone and own.last)
+    return near and not unmuted and may_be_hand_keyed(tone, expected, own)
 
 
 def was_a_dash(tone: KeyedTone, expected: Expected, own: OwnCarrier) -> bool:
@@ -27,12 +30,10 @@ def was_a_dash(tone: KeyedTone, expected: Expected, own: OwnCarrier) -> bool:
 
 def may_be_hand_keyed(tone: KeyedTone, expected: Expected, own: OwnCarrier) -> bool:
     """Tell whether a tone is neither faint, nor part of a reported transmission, nor a birdie or an echo."""
-    if tone.onset.faint or tone.fading or expected.reported_for(tone.start_s):
+    if tone.onset.faint or tone.fading or tone.length_s < _SHORTEST_S or expected.reported_for(tone.start_s):
         return False
     if any(keyed.start_s < tone.end_s and keyed.end_s > tone.start_s for keyed in expected.reported):
         return False
-    if tone.onset.noise_rose and own.may_be_sidetone:
-        return False  # a rig's noise goes when its sidetone comes
     if any(0 < tone.start_s - keyed.end_s < _TAKE_OVER_S for keyed in expected.reported):
         as_strong = own.last is not None and 1 / STRONGER < tone.power / own.last.power < STRONGER
         return (

@@ -11,7 +11,7 @@ from emeops.measure._oscillator import Oscillator, Reading
 from emeops.measure._transmissions import LONGEST_LATENCY_S, MODULATED, PROMPT_S, Keyed
 
 MATCHED_SHARE = 0.6  # of a reported transmission that its carrier must fill; WSJT-X fills 0.7 or more
-_WSJTX_TONE_END_S = 2.5  # after PTT: its usual delay of 0.2 s and a tone of 2.3 s, though PTT may stay on
+_WSJTX_TONE_S = (0.2, 2.5)  # after PTT: its usual delay, and a tone of 2.3 s, though PTT may stay on
 _LONGEST_PULSE_S = 2.6  # of a longer over, or one whose end is not yet reported, this much must be filled
 _ON_TIME_S = 0.03  # a report that is no further out is better than the edges of a tone
 _MOVED_HZ = 25.0  # a greater jump between two carriers is a hand on the dial, not an oscillator or dither
@@ -51,8 +51,7 @@ class OwnCarrier:
         """
         tone = self.heard.get(keyed.id)
         if tone is None or not tone.sharp:
-            longest_s = _WSJTX_TONE_END_S if keyed.source == "wsjtx" else math.inf
-            return replace(keyed, end_s=min(keyed.end_s, keyed.start_s + longest_s))
+            return _wsjtx_tone(keyed) if keyed.source == "wsjtx" else keyed
         if max(abs(tone.start_s - keyed.start_s), abs(tone.end_s - keyed.end_s)) < _ON_TIME_S:
             return keyed
         return replace(keyed, start_s=tone.start_s, end_s=tone.end_s)
@@ -110,6 +109,12 @@ class OwnCarrier:
         self.heard[name] = tone
         if len(self.heard) > _KEPT:
             self.heard.popitem(last=False)
+
+
+def _wsjtx_tone(ptt: Keyed) -> Keyed:
+    """Return the times of the tone that WSJT-X usually sends while its PTT is on."""
+    start_s, end_s = (min(ptt.start_s + after_s, ptt.end_s) for after_s in _WSJTX_TONE_S)
+    return replace(ptt, start_s=start_s, end_s=end_s)
 
 
 def _read(oscillator: Oscillator, tone: KeyedTone, error_hz: float) -> None:

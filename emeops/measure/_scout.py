@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 from functools import lru_cache
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ _STEADY_KEPT = 10  # so a birdie is known again after a minute's muting
 _LEAST_OVER_MEAN = 1.4  # the least of 12 such means of noise is this much under their mean
 _MOST_OF_THREE = 1.4  # the greatest of three neighbouring bins of noise, over their mean
 _USUAL_LOOKS = 150  # the key is up for most of 15 s
-_UNMUTED = 4.0  # a ratio of noise powers
+_MUTED = 0.25  # of the usual noise; the birdies may then be gone too, and must not be forgotten
 _OVER_BIRDIE = 8.0  # a birdie that fades or wanders rises by less
 
 _Power = NDArray[np.floating]
@@ -94,7 +95,7 @@ class Scout:
         self._looks.append(_Look(power, noise, block.zero_hz))
         self._noises.append(noise)
         self._end_s, self._band_hz = block.start_s + LOOK_S, (block.zero_hz + low_hz, block.zero_hz + high_hz)
-        if learn and noise > 1e-30:
+        if learn and noise > max(_MUTED * median(self._noises), 1e-30):
             self._learn(power / np.float32(noise))
 
     def onset(self, searched: Flags, faint: bool) -> Onset | None:
@@ -110,7 +111,7 @@ class Scout:
             return None
         power = now[0].power if len(now) == 1 else np.mean([look.power for look in now], axis=0)
         noise = float(np.mean([look.noise for look in now]))
-        noise_before = float(np.median([look.noise for look in before]))
+        noise_before = median(look.noise for look in before)
         over_birdie = min(threshold, _OVER_BIRDIE)
         raised = np.flatnonzero(searched & (power > threshold * max(noise, noise_before)))
         raised = raised[power[raised] > over_birdie * noise * self._usual[raised]]
@@ -118,9 +119,6 @@ class Scout:
             raised = raised[power[raised] > over_birdie * self._before(raised, now[-1].zero_hz, before)]
         if not len(raised):
             return None
-        usual_noise = float(np.median(self._noises))
-        if _UNMUTED * noise_before < usual_noise and noise > _UNMUTED * noise_before:
-            return None  # the receiver is back from a transmission, and so are its birdies
         index = raised[np.argmax(power[raised])]
         return Onset(
             frequency_hz=now[-1].zero_hz + float(self.offsets_hz[index]),
@@ -152,6 +150,11 @@ class Scout:
         if self._means == _STEADY_MEANS:
             self._steady.append(self._least)
             self._least, self._means = None, 0
-            steady = np.max(self._steady, axis=0) * np.float32(_LEAST_OVER_MEAN)
-            # A birdie may wander into the next bin.
-            self._usual = np.maximum(np.max([np.roll(steady, shift) for shift in (-1, 0, 1)], axis=0), 1)
+            self._expect(np.max(self._steady, axis=0))
+        elif self._means > 1 and not self._steady:  # for the first seconds, what has lasted so far must do
+            self._expect(self._least)
+
+    def _expect(self, steady: _Power) -> None:
+        """Take these for the birdies' levels over the noise. A birdie may wander into the next bin."""
+        widened = np.max([np.roll(steady, shift) for shift in (-1, 0, 1)], axis=0)
+        self._usual = np.maximum(widened * np.float32(_LEAST_OVER_MEAN), 1)

@@ -11,13 +11,14 @@ import numpy as np
 
 from emeops.measure.cleaning import frame_powers, impulse_gain
 from emeops.measure.samples import Complexes, Floats, shift_down
-from emeops.measure.spectra import fast_length, periodogram
+from emeops.measure.spectra import convolve, fast_length, periodogram
 
 _STEP_HZ = 0.25
 _CHANCE = 1e-4  # that noise in one bin is taken for a line, which costs about 1 Hz of one pulse
 _STEADY = 0.06  # of a line's power is there in the quiet time; an echo 0.4 s late spills less into it
 _KEPT = 0.97  # of the memory, at each pulse
 _ORDERS_A_SECOND = 10  # of the polynomial that follows a line's drift and fading: 3 Hz either way
+_NOTCH_HZ = 3.0  # either side of a line may go out with it
 _MOST_LINES = 100
 _USUAL_QUIET_S = 1.0
 _ALIKE = 3.0  # a ratio of powers
@@ -175,7 +176,10 @@ def steady_lines(
     )
     # Kept below any line of this pulse, which knows better where a drifting one is now
     remembered = np.tanh(_is_line(*memory.add(first, on_power, off_power)) / 1e3)
-    peaks = _peaks(np.maximum(_is_line(on_power, off_power, 1.0), remembered), frame_s)
+    # A line under a much louder echo stays, since the echo would go out with it.
+    notch = np.ones(2 * round(_NOTCH_HZ / _STEP_HZ) + 1)
+    matters = convolve(off_power, notch) > _STEADY * convolve(on_power, notch)
+    peaks = _peaks(np.maximum(_is_line(on_power, off_power, 1.0), remembered) * matters, frame_s)
     return Lines(offsets_hz[peaks], on_floor[peaks], frame_s), Lines(
         offsets_hz[peaks], off_floor[peaks], frame_s
     )

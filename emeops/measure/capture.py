@@ -1,5 +1,6 @@
 """From a stream of samples to the spectrum of one echo, with its sweep removed."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -12,11 +13,12 @@ from emeops.measure.birdies import Birdies
 from emeops.measure.delay import Edges, find_edges
 from emeops.measure.pulse import Pulse
 from emeops.measure.pulse_spectrum import _least_side_hz, pulse_spectrum
-from emeops.measure.samples import Block, shift_down
-from emeops.measure.spectra import REFERENCE_HZ, Average, convolve, fast_length
+from emeops.measure.samples import Block, Floats, shift_down
+from emeops.measure.spectra import REFERENCE_HZ, Average, convolve, fast_length, periodogram, rebin
 from emeops.measure.tones import Tone
 
 _LEAST_QUIET_S = 0.16  # of clean samples; the spectrum of less only adds noise
+_HANN_POWER = 0.375  # the mean square of Hann's taper
 _LOUD_QUIET = 5.0  # times the echo's peak: no birdie fades that much, so it was a transmission
 
 
@@ -31,7 +33,8 @@ class Heard:
     # The power in the samples' own scale, while the echo was due and in the quiet time if there was one
     level: float = 0.0
     quiet_level: float | None = None
-    removed_snr: float = 0.0  # of all that was taken out with the birdies, as a ratio
+    removed: Floats | None = None  # the S/N, as a ratio, that went out of each bin of `on` with the birdies
+    noise_ratio: float = 1.0  # the noise while the echo was due over that in the quiet time
 
 
 class Capture:
@@ -78,6 +81,7 @@ def _hear(clip: Clip, pulse: Pulse, transmissions: Iterable[tuple[float, float]]
     on = _echo_spectrum(pulse, cleaned, stretches)
     off = _quiet_spectrum(pulse, cleaned, stretches, on)
     tones = faint_tones(pulse, cleaned, stretches, frames) if off else ()
+    noise = _noise_density(pulse, cleaned, stretches.echo)
     return Heard(
         pulse,
         on,
@@ -87,7 +91,8 @@ def _hear(clip: Clip, pulse: Pulse, transmissions: Iterable[tuple[float, float]]
         tones,
         level=_level(cleaned, stretches.echo),
         quiet_level=_level(cleaned, stretches.quiet) if off else None,
-        removed_snr=_removed_snr(pulse, received, cleaned, stretches),
+        removed=_removed(received, cleaned, stretches.echo, on, noise),
+        noise_ratio=noise / _noise_density(pulse, cleaned, stretches.quiet) if off else 1.0,
     )
 
 
@@ -97,19 +102,26 @@ def _level(baseband: Baseband, run: slice) -> float:
     return float(np.percentile(powers, 75)) * baseband.scale**2
 
 
-def _removed_snr(pulse: Pulse, received: Baseband, cleaned: Baseband, stretches: Stretches) -> float:
-    """Return the power taken out of the echo's time with the birdies, over the noise in 2500 Hz."""
-    on = stretches.echo
-    removed = np.mean(np.abs(received.values[on] - cleaned.values[on]) ** 2)
-    if not removed:
-        return 0.0
-    swept = shift_down(cleaned.values[on], cleaned.track_hz[on], cleaned.rate_hz)
+def _noise_density(pulse: Pulse, baseband: Baseband, run: slice) -> float:
+    """Return the noise in 1 Hz in a run, from the lower quartile of its spectrum, which an echo leaves."""
+    swept = shift_down(baseband.values[run], baseband.track_hz[run], baseband.rate_hz)
     size = fast_length(len(swept))
-    low_hz, high_hz = cleaned.band_about_echo_hz(on, pulse.half_band_hz)
-    bins_hz = np.fft.fftfreq(size, 1 / cleaned.rate_hz)
-    power = np.abs(np.fft.fft(swept, size)[(bins_hz >= low_hz) & (bins_hz <= high_hz)]) ** 2
-    density = float(np.median(power)) / (np.log(2) * len(swept) * cleaned.rate_hz)
-    return float(removed / (density * REFERENCE_HZ + 1e-300))
+    low_hz, high_hz = baseband.band_about_echo_hz(run, pulse.half_band_hz)
+    bins_hz = (np.arange(size) - size // 2) * baseband.rate_hz / size
+    power = periodogram(swept * np.hanning(len(swept)).astype(np.float32), size)
+    passed = power[(bins_hz >= low_hz) & (bins_hz <= high_hz)]
+    quartile = float(np.percentile(passed if len(passed) else power, 25))
+    return quartile / (-math.log(0.75) * _HANN_POWER * len(swept) * baseband.rate_hz) + 1e-300
+
+
+def _removed(received: Baseband, cleaned: Baseband, run: slice, grid: Average, noise: float) -> Floats | None:
+    """Return the spectrum of what was taken out of a run, as S/N in 2500 Hz for each bin of `grid`."""
+    removed, rate_hz = received.values[run] - cleaned.values[run], received.rate_hz
+    if not removed.any():
+        return None
+    size = fast_length(len(removed))
+    power = periodogram(shift_down(removed, received.track_hz[run], rate_hz), size) / (size * len(removed))
+    return rebin(power, -rate_hz / 2, rate_hz / size, len(grid.power), grid.step_hz) / (noise * REFERENCE_HZ)
 
 
 def _echo_spectrum(pulse: Pulse, baseband: Baseband, stretches: Stretches) -> Average:

@@ -1,5 +1,6 @@
 """The running stack of pulses, and what it says."""
 
+import math
 from dataclasses import dataclass, replace
 
 import msgspec
@@ -116,13 +117,14 @@ class Stack:
         self._tones: tuple[Tone, ...] = ()  # the latest pulse's, which sum up the earlier ones too
         self._low_hz, self._high_hz, self._reach_hz, self._shift_hz = _Mean(), _Mean(), _Mean(), _Mean()
         self._predicted_w50_hz, self._predicted_snr = _Mean(), _Mean()
-        self._removed_snr = _Mean()
+        self._removed = np.zeros(1)  # the S/N that went out of each bin with them, summed by length
+        self._log_noise_ratio = _Mean()
         self._visible = False
 
     def add(self, heard: Heard) -> None:
         self._add_spectra(heard)
         self._add_prediction(heard.pulse, heard.on.total_s)
-        self._removed_snr.add(heard.removed_snr, heard.on.total_s)
+        self._log_noise_ratio.add(math.log(heard.noise_ratio), heard.on.total_s)
         self._shuffles = self._shuffles or Shuffles(heard.pulse)
         self._shuffles.add(heard.pulse, heard.on)
         self._looked = None
@@ -142,6 +144,9 @@ class Stack:
         self._shape += heard.on.total_s * on_grid(heard.pulse.shape, count, step_hz)
         self._lines = regrid(self._lines, old_step_hz, count, step_hz)
         self._lines += np.histogram(heard.lines_hz, grid_hz(count + 1, step_hz))[0]
+        self._removed = regrid(self._removed, old_step_hz, count, step_hz)
+        if heard.removed is not None:
+            self._removed += heard.on.total_s * regrid(heard.removed, heard.on.step_hz, count, step_hz)
 
     def _add_prediction(self, pulse: Pulse, seconds: float) -> None:
         self._low_hz.add(pulse.low_hz, seconds)
@@ -201,7 +206,12 @@ class Stack:
             hops=hops,
             stayed_behind=stayed_behind,
             birdies_hz=tuple((birdies_hz + shift_hz).tolist()),
-            removed_snr=self._removed_snr.value,
+            removed=Spectrum(
+                start_hz=float(average.offsets_hz[0]) + shift_hz,
+                step_hz=average.step_hz,
+                values=tuple((self._removed / self._on.total_s).tolist()),
+            ),
+            noise_ratio=math.exp(self._log_noise_ratio.value),
         )
         look = _Look(
             average,
