@@ -104,27 +104,27 @@ def _receiver(report: Report) -> str:
     calibration, timeline = report.calibration, report.timeline
     if calibration.checked_by == "nothing":
         text = "No leakage checked the receiver's frequency, so the offset includes its error."
+        text *= report.result.measurement.detected  # otherwise a note says so
     else:
         drift = (
             f", drifting {calibration.drift_hz_s:+.2f} Hz/s" if abs(calibration.drift_hz_s) >= 0.005 else ""
         )
         text = (
-            f"By the leakage, the receiver was {calibration.error_hz:+.1f} Hz off "
-            f"({calibration.error_ppm:+.2f} ppm){drift}. That is taken out."
+            f"By the leakage, the receiver was {calibration.error_hz:+z.1f} Hz off "
+            f"({calibration.error_ppm:+z.2f} ppm){drift}. That is taken out."
         )
     if timeline.chain.passband_from(timeline.tunings[0]) == "noise":
         text += " By the noise, it passed {:.0f} to {:.0f} Hz.".format(*report.passband_hz)
-    return text
+    return text.strip()
 
 
 def _verdict(result: Result) -> tuple[str, list[str]]:
     """Return the verdict in a sentence, and the lines that go with it."""
     stack = result.measurement
     pulses, lines = f"{stack.count} pulse{'s' * (stack.count != 1)}", []
-    if stack.shuffled_probability is not None:
-        lines.append(
-            f"Of all orders of the hops, {stack.shuffled_probability:.1%} stack as well as the true one."
-        )
+    if stack.detected and stack.shuffled_probability is not None:
+        chance = f"{stack.shuffled_probability:.2g}"
+        lines.append(f"Hop check: noise or a birdie would follow the hops so well with a chance of {chance}.")
     if stack.detected:
         return f"Echo detected in {pulses}.", lines
     if stack.refusal:
@@ -135,7 +135,8 @@ def _verdict(result: Result) -> tuple[str, list[str]]:
             f"to {format_hz(stack.limit_high_hz)} above."
         )
     if result.pulses_needed is not None:
-        lines.append(f"By the prediction, it takes {result.pulses_needed} for 9 detections in 10.")
+        noun = "pulse" if result.pulses_needed == 1 else "pulses"
+        lines.append(f"By the prediction, it takes {result.pulses_needed} {noun} for 9 detections in 10.")
     return f"No echo detected in {pulses}.", lines
 
 
@@ -168,7 +169,7 @@ def show(report: Report) -> None:
         _receiver(report),
         "S/N is in 2500 Hz, and the width holds half the power. Upper limits are at 95 %.",
     ]
-    for line in lines:
+    for line in filter(None, lines):
         console.print(line)
     problems = [outcome.problem for outcome in outcomes if outcome.problem]
     skipped = [f"{problems.count(problem)} skipped: {problem}." for problem in dict.fromkeys(problems)]

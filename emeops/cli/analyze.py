@@ -12,6 +12,7 @@ from emeops.cli.common import AsJson, Config, parse_aim, print_json
 from emeops.errors import InputError
 from emeops.measure._advice import causes, notes
 from emeops.measure._chain import WIDEST_SEARCH_HZ
+from emeops.measure._transmissions import PROMPT_S
 from emeops.recordings._dashes import find_dashes
 from emeops.recordings.analysis import Analysis, Outcome, regular_pulses
 from emeops.recordings.files import Hints, open_recording
@@ -19,7 +20,7 @@ from emeops.recordings.recording import Recording, Sent
 from emeops.recordings.timeline import TONE_HZ, Timeline
 from emeops.station.file import load_station_file
 from emeops.station.frequency_plan import Sideband
-from emeops.station.model import Record
+from emeops.station.model import Record, Station
 from emeops.station.settings import StationFile
 from emeops.station.table import normal_key, read_table
 from emeops.station.units import format_frequency, parse_number, parse_quantity
@@ -136,12 +137,15 @@ def analyze(
     if finding is None:
         raise InputError(_why_nothing(timeline, outcomes))
     known = analysis._circumstances(hand_keyed=untold and not recording.transmissions)
+    doubts = [*_assumptions(recording, offset_hz), *analysis.warnings]
+    if not (untold or tracked or finding.checked or finding.result.measurement.detected):
+        doubts += _other_times(timeline, station, transmissions)
     report = reports.Report(
         timeline,
         outcomes,
         finding.result,
         finding.calibration(known.calibration),
-        [*_assumptions(recording, offset_hz), *analysis.warnings],
+        doubts,
         notes(finding, known),
         causes(finding, known),
     )
@@ -159,6 +163,26 @@ def _rig_audio(file: StationFile, recording: Recording) -> tuple[float, bool]:
     keys = "dial_offset", "dial_offset_hz", "sideband"
     audio = read_table(_RigAudio, {key: table[key] for key in keys if key in table}, "plugins.receiver")
     return audio.dial_offset_hz, bool(audio.dial_offset_hz) and audio.sideband == "lsb"
+
+
+def _other_times(timeline: Timeline, station: Station, given: list[Sent]) -> list[str]:
+    """Return a warning if a carrier is keyed in the recording, but not at the times that were given."""
+    length_s = given[0].end_s - given[0].start_s
+    heard = [
+        sent
+        for sent in find_dashes(timeline, station, 60.0)
+        if abs(sent.end_s - sent.start_s - length_s) < 0.5
+    ]
+    if len(heard) < min(len(given), 2):
+        return []
+    late_s = min((heard[0].start_s - sent.start_s for sent in given), key=abs)
+    if abs(late_s) < PROMPT_S:
+        return []
+    return [
+        f"A carrier or sidetone is first keyed at {format_time(heard[0].start_s, 'milliseconds')}, "
+        f"{abs(late_s):.1f} s {'after' if late_s > 0 else 'before'} the nearest time given. If it is yours, "
+        "this result is void: give that time as --tx-start."
+    ]
 
 
 def _search_hz(text: str | None) -> float | None:

@@ -13,6 +13,7 @@ _FARADAY_HZ = 1e9  # at 1296 MHz the rotation is 11 deg at worst, which costs 0.
 _LINE_LIKE_HZ = 6.0  # of w50; a wider echo is told from a birdie by its width
 _OUT_OF_TIME_S = 0.15  # of a 2 s pulse, this costs 0.3 dB
 _AGC_RATIO = 0.6  # of the quiet time's noise; chance gives 0.8 in one pulse through a CW filter
+_FAINT_BIRDIE_DB = -20.0  # a stronger birdie always shows in the quiet time
 _LOW_MOON_DEG = 10.0
 _NARROW_BEAM_DEG = 2.0  # what a compass and a spirit level achieve
 _PITCHES_HZ = (400.0, 1600.0)  # the CW pitches of rigs, up to WSJT-X's tone
@@ -29,6 +30,7 @@ class Circumstances:
     carrier_in_band: bool
     tone_heard: bool  # leakage or sidetone, with the key down
     hand_keyed: bool = False
+    echo_early_s: float | None = None  # a tone at the echo's frequency began so long before the echo was due
     dish: Literal["unknown", "on", "off"] = "unknown"
     moon_noise_db: float | None = None  # the rise over cold sky, if it has been measured
     moon_noise_error_db: float = 0.0
@@ -45,8 +47,13 @@ def notes(finding: Finding, known: Circumstances) -> tuple[Advice, ...]:
         found = [_misplaced(finding, known), _drifting(finding), _out_of_time(finding), _too_strong(finding)]
         found += [_compressed(finding), _hop_test(finding, known)]
     else:
-        found = [_stayed_behind(finding), _unchecked(finding, known), _unsearched(finding)]
-    return tuple(filter(None, (*found, _no_quiet(finding), _birdie(finding))))
+        found = [
+            _stayed_behind(finding),
+            _wandering(finding),
+            _unchecked(finding, known),
+            _unsearched(finding),
+        ]
+    return tuple(filter(None, (_echo_early(finding, known), *found, _no_quiet(finding), _birdie(finding))))
 
 
 def _misplaced(finding: Finding, known: Circumstances) -> Advice | None:
@@ -66,13 +73,18 @@ def _likely_cause(offset_hz: float, finding: Finding, known: Circumstances) -> t
     prediction, pulse = known.prediction, finding.latest.pulse
     doppler_hz, slack_hz = prediction.window.centre_hz, 2 * (pulse.high_hz - pulse.low_hz)
     if abs(doppler_hz) > 4 * slack_hz:
-        if abs(offset_hz + 2 * doppler_hz) < 2 * slack_hz:
+        if abs(offset_hz + 2 * doppler_hz) < 2 * slack_hz + 0.05 * abs(doppler_hz):
             return "Its Doppler has the wrong sign.", "Change the receiver's sideband, or swap I and Q."
         if min(abs(abs(offset_hz) - abs(doppler_hz) * share) for share in (0.5, 1.0)) < slack_hz:
             return (
                 "That matches its Doppler, so the rig is not corrected as emeops takes it to be.",
                 "Check the Doppler mode, and let the rig plugin read the dial.",
             )
+    if finding.checked and abs(offset_hz + known.calibration.error_hz) < slack_hz:
+        return (
+            "That undoes the correction, so the tone heard with the key down is a spur, or is pulled.",
+            "Add leakage = false under [plugins.receiver].",
+        )
     narrow_beam = prediction.link.beamwidth_deg < prediction.moon.diameter_deg
     if finding.checked and narrow_beam and abs(offset_hz) < prediction.echo.limb_to_limb_hz / 2:
         return "The dish probably points toward the limb.", "Measure its offset with emeops scan."
@@ -148,11 +160,31 @@ def _hop_test(finding: Finding, known: Circumstances) -> Advice | None:
         )
     if known.hand_keyed:
         cure = "To be sure, move the transmitter alone by 100 Hz and send as many dashes again."
-    elif finding.evidence.late_s is None:
+    elif (finding.result.measurement.snr_db or 0.0) < _FAINT_BIRDIE_DB:
         cure = 'To be sure, add hop = "200 Hz" under [plugins.keyer], or move the transmitter by 100 Hz.'
     else:
         return None
     return Advice(name="hop-suggested", text="A faint birdie can look like so narrow an echo.", cure=cure)
+
+
+def _echo_early(finding: Finding, known: Circumstances) -> Advice | None:
+    if known.echo_early_s is None or finding.checked:
+        return None
+    text = f"A loud signal at the echo's frequency starts {known.echo_early_s:.1f} s before the echo is due."
+    cure = "Correct the times of the pulses, or the receiver's latency: they are probably that much late."
+    return Advice(name="out-of-time", text=text, cure=cure)
+
+
+def _wandering(finding: Finding) -> Advice | None:
+    peaks_hz = finding.loud_peaks_hz
+    if not peaks_hz or finding.result.measurement.refusal:
+        return None
+    text = (
+        f"{len(peaks_hz)} pulses each had a loud signal, between {round(min(peaks_hz)):+d} and "
+        f"{round(max(peaks_hz)):+d} Hz, but they do not line up. That is another station, or an echo through "
+        "a wandering oscillator, for which the limit does not hold."
+    )
+    return Advice(name="wandering", text=text, cure="Look at the waterfall, and let the receiver warm up.")
 
 
 def _stayed_behind(finding: Finding) -> Advice | None:
@@ -174,12 +206,9 @@ def _unchecked(finding: Finding, known: Circumstances) -> Advice | None:
     found = finding.result.measurement
     if finding.checked or found.limit_low_hz is None or found.limit_high_hz is None:
         return None
-    text = (
-        "No leakage has checked the receiver's frequency. The limit holds from "
-        f"{found.limit_low_hz:+.0f} to {found.limit_high_hz:+.0f} Hz, for a receiver that does not drift"
-    )
+    text = "No leakage has checked the receiver's frequency, so the limit holds only without drift"
     if finding.window_limit_db is not None and finding.window_limit_db != found.snr_limit_db:
-        text += f"; in the window alone it is {finding.window_limit_db:.1f} dB"
+        text += f". If it is on frequency, the echo is under {finding.window_limit_db:.1f} dB"
     return Advice(name="frequency-unchecked", text=f"{text}.", cure=_leakage_cure(known))
 
 
@@ -187,7 +216,7 @@ def _unsearched(finding: Finding) -> Advice | None:
     if not finding.unsearched_hz:
         return None
     nearest_hz = sorted(finding.unsearched_hz, key=abs)
-    places = ", ".join(f"{hz:+.0f}" for hz in nearest_hz[:3])
+    places = ", ".join(f"{round(hz):+d}" for hz in nearest_hz[:3])
     more = f" and {len(nearest_hz) - 3} more places" if len(nearest_hz) > 3 else ""
     text = f"The limit does not hold on the birdies at {places} Hz{more}, which could hide the echo."
     return Advice(name="birdies-unsearched", text=text, cure="Move the transmitter by 100 Hz, or let it hop.")
@@ -196,12 +225,11 @@ def _unsearched(finding: Finding) -> Advice | None:
 def _birdie(finding: Finding) -> Advice | None:
     if finding.result.birdie_hz is None:
         return None
-    return Advice(
-        name="birdie",
-        text=f"A steady signal at {finding.result.birdie_hz:+.0f} Hz was there between echoes too, and was "
-        "taken out. An echo under it would go with it, and so would one that is 0.4 s or more out of time.",
-        cure="Check the times, or move the transmitter by 100 Hz.",
+    text = (
+        f"A steady signal at {round(finding.result.birdie_hz):+d} Hz was there between echoes too, and was "
+        "taken out. An echo under it would go with it, and so would one that is 0.4 s or more out of time."
     )
+    return Advice(name="birdie", text=text, cure="Check the times, or move the transmitter by 100 Hz.")
 
 
 def _no_quiet(finding: Finding) -> Advice | None:

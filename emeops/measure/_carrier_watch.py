@@ -30,6 +30,7 @@ _REFIT_S = 0.75  # while a tone stays on, it is fitted no more often, to spare t
 _SAME_TONE_HZ = 60.0  # two of the scout's bins
 _ECHO_SLACK_S, _ECHO_SLACK_HZ = 0.4, 150.0  # for the click at its edges, and a latency that is not known
 _BIRDIE_AFTER_S = 3.0  # a tone that has lasted longer than a pulse gives way to a new one
+_NEIGHBOUR_S = 20.0
 _BREAK_S = (-0.05, 1.0)  # samples that follow on worse than this are another stream
 
 
@@ -62,6 +63,7 @@ class CarrierWatch:
         self._history: deque[Block] = deque()
         self._waiting: list[Block] = []
         self._followed: _Followed | None = None
+        self._neighbours: deque[KeyedTone] = deque(maxlen=8)  # Morse that is not the station's own
         self._dashes: deque[Keyed] = deque(maxlen=4)
 
     def prime(self, block: Block) -> None:
@@ -128,7 +130,8 @@ class CarrierWatch:
         awaited = any(k.id not in self.own.heard and now_s < k.start_s + LONGEST_LATENCY_S for k in on_air)
         if on_air and not awaited and now_s < on_air[-1].end_s:
             return
-        onset = scout.onset(self._searched(scout, block, expected), faint=awaited)
+        searched = self._searched(scout, block, expected) & ~self._on_neighbours(scout, block)
+        onset = scout.onset(searched, faint=awaited)
         if onset is None or self._is_an_echo(onset, expected):
             return
         if old := self._followed:
@@ -158,6 +161,14 @@ class CarrierWatch:
         )
         return (scout.offsets_hz > centre_hz - reach_hz) & (scout.offsets_hz < centre_hz + reach_hz)
 
+    def _on_neighbours(self, scout: Scout, block: Block) -> Flags:
+        """Flag the bins in which another station has lately sent Morse, which would hide a carrier."""
+        taken = np.zeros(len(scout.offsets_hz), bool)
+        for tone in self._neighbours:
+            if 0 < block.end_s - tone.start_s < _NEIGHBOUR_S:
+                taken |= np.abs(scout.offsets_hz - (tone.frequency_hz - block.zero_hz)) < _SAME_TONE_HZ
+        return taken
+
     def _is_an_echo(self, onset: Onset, expected: Expected) -> bool:
         """Tell whether an echo is due at that time and frequency, since a big station's is very strong."""
         if expected.reported_for(onset.time_s - LOOK_S, PROMPT_S):
@@ -184,7 +195,7 @@ class CarrierWatch:
         stronger = onset.power > hand_key.STRONGER * max(earlier.power, old.tone.power if old.tone else 0.0)
         if abs(onset.frequency_hz - earlier.frequency_hz) < _SAME_TONE_HZ:
             return stronger and since_s > 2 * CONFIRM_S
-        if since_s < 1 or expected.reported_for(earlier.time_s - LOOK_S, PROMPT_S):
+        if stronger or since_s < 1 or expected.reported_for(earlier.time_s - LOOK_S, PROMPT_S):
             return stronger
         if expected.reported_for(onset.time_s - LOOK_S, PROMPT_S):
             return True
@@ -205,6 +216,9 @@ class CarrierWatch:
         keyed = expected.reported_for(tone.start_s)
         if now_s - tone.end_s > _hang_s(tone, keyed, now_s):
             yield from self._finish(expected)
+        elif hand_key.is_a_neighbours(tone, expected, self.own):
+            self._neighbours.append(tone)
+            yield from self._retract()
         elif tone.length_s > (LONGEST_KEY_S if keyed or followed.announced else hand_key.DASH_S[1]):
             yield from self._retract()  # it is a new birdie
         elif (
@@ -221,7 +235,7 @@ class CarrierWatch:
         if followed and tone:
             is_carrier = hand_key.may_be_hand_keyed if followed.announced else hand_key.was_a_dash
             if keyed := expected.reported_for(tone.start_s):
-                self.own.take_reported(tone, keyed)
+                self.own.take_reported(tone, keyed, expected)
             elif self._by_hand and is_carrier(tone, expected, self.own):
                 self._followed = None
                 self.own.take_hand_keyed(followed.id, tone, expected.transmit_hz)

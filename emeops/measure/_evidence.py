@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emeops.measure._presence import Spread
 from emeops.measure._shuffle import HopTest
 from emeops.measure.detect import Detection, Search
 from emeops.measure.estimate import _Shapes
@@ -26,7 +27,8 @@ class Evidence:
     noise_ratio: float  # the noise while the echo was due over that in the quiet time
     # The rest are known only for a detection.
     gone_sigmas: float = 0.0  # how plainly the quiet time lacks it
-    loudest_share: float = 0.0  # of it came in one pulse
+    spread: Spread | None = None  # over the pulses
+    steady_share: float = 0.0  # of it is plainly there in the quiet time too
     late_s: float | None = None  # of its edges, where they are clear
     line_log_odds: float = 0.0  # that it is a pure line, rather than as wide as an echo
     peak_over_noise: float = 0.0  # its power density at the top, as a ratio
@@ -38,6 +40,14 @@ class Evidence:
         return float(
             np.dot(self.removed.values, (offsets_hz > low_hz - half_hz) & (offsets_hz < high_hz + half_hz))
         )
+
+
+def steady_share(average: Average, detection: Detection, offset_hz: float) -> float:
+    """Return the share of the S/N fitted at that offset which the quiet time plainly has too."""
+    index = np.argmin(np.abs(average.offsets_hz - offset_hz))
+    if detection.steady_snr is None or detection.on.snr[index] <= 0:
+        return 0.0
+    return float(detection.steady_snr[index] / detection.on.snr[index])
 
 
 def line_log_odds(average: Average, search: Search, detection: Detection) -> float:

@@ -20,6 +20,7 @@ _LEAST_SNR = 12.0
 _SHORTEST_S = 0.04  # a click is shorter
 _BEFORE_ECHO_S = 2.2  # so long is the tone free of its own echo
 _FITTED_S = 2.5  # of a longer one only the end is, since only its echo is heard
+_FADING_VARIANCE = 0.02  # Rayleigh fading gives 0.27, and the part of it over half the median 0.1
 _FADING_SHARE = 0.3  # of the time between the levels of on and off; the edges of fast Morse take 0.2
 
 
@@ -115,7 +116,7 @@ class ToneFollower:
             drift_error_hz_s=drift_error_hz_s,
             power=keying.amplitude**2,
             sharp=keying.sharp,
-            unbroken=longest.stop - longest.start > 0.8 * (on[-1].stop - on[0].start),
+            unbroken=longest.stop - longest.start > 0.9 * (on[-1].stop - on[0].start),
             fading=keying.fading,
         )
 
@@ -166,16 +167,18 @@ class ToneFollower:
         on = [run for run in on if times_s[run.stop - 1] > self.onset.time_s - 0.25]
         if not on or amplitude**2 * smooth_s < _LEAST_SNR * 1.5 * density:
             return None
-        level = self._envelope(still, _QUICKEST_S)[on[0].start : on[-1].stop][
-            early[on[0].start : on[-1].stop]
-        ]
-        between = ((level > 0.2 * amplitude) & (level < 0.7 * amplitude)) | (level > 1.4 * amplitude)
+        span = np.flatnonzero(early[on[0].start : on[-1].stop]) + on[0].start
+        if for_noise_s < 2 * _QUICKEST_S:
+            fading = _lingers(self._envelope(still, _QUICKEST_S)[span] / amplitude)
+        else:
+            edge = round(smooth_s / 2 * self._rate_hz)
+            fading = _scatters(envelope[span[edge:-edge]] / amplitude, _CLEAR_SNR * smooth_s / for_noise_s)
         return _Keying(
             start_s=float(times_s[on[0].start]) - 0.5 / self._rate_hz,
             amplitude=amplitude,
             smooth_s=smooth_s,
             sharp=for_noise_s < 0.1 and on[0].start > 0.05 * self._rate_hz,
-            fading=for_noise_s < 2 * _QUICKEST_S and int(between.sum()) > _FADING_SHARE * len(between),
+            fading=fading,
         )
 
     def _on_runs(self, still: Complexes, times_s: Floats, keying: _Keying) -> list[slice]:
@@ -201,6 +204,16 @@ class ToneFollower:
         cycles = np.unwrap(np.angle(means).astype(np.float64)) / (2 * np.pi)
         (bend, frequency_hz, _), covariance = np.polyfit(elapsed_s, cycles, 2, cov=True)
         return middle_s, float(frequency_hz), 2 * float(bend), 2 * float(np.sqrt(covariance[0, 0]))
+
+
+def _lingers(level: Floats) -> bool:
+    """Tell whether a strong tone's level, 1 when on, spends longer off 0 and 1 than keying would."""
+    return bool(np.sum(((level > 0.2) & (level < 0.7)) | (level > 1.4)) > _FADING_SHARE * len(level))
+
+
+def _scatters(level: Floats, snr: float) -> bool:
+    """Tell whether a faint tone's level, 1 when on, varies by more than the 1 / (2 snr) of noise."""
+    return len(level) > 1 and float(np.var(level)) > 1 / snr + _FADING_VARIANCE
 
 
 def _long_runs(flags: Flags, rate_hz: float) -> list[slice]:

@@ -8,11 +8,12 @@ from dataclasses import replace
 from emeops.measure._chain import ReceiveChain
 from emeops.measure._keyed_tone import KeyedTone
 from emeops.measure._oscillator import Oscillator, Reading
-from emeops.measure._transmissions import LONGEST_LATENCY_S, MODULATED, PROMPT_S, Keyed
+from emeops.measure._transmissions import MODULATED, PROMPT_S, Expected, Keyed
 
 MATCHED_SHARE = 0.6  # of a reported transmission that its carrier must fill; WSJT-X fills 0.7 or more
 _WSJTX_TONE_S = (0.2, 2.5)  # after PTT: its usual delay, and a tone of 2.3 s, though PTT may stay on
-_LONGEST_PULSE_S = 2.6  # of a longer over, or one whose end is not yet reported, this much must be filled
+_LENGTH_ERROR_S = 0.5  # the pulses at Rapperswil, all meant to be 2 s, lasted up to 2.4
+_NEAR_ECHO_HZ = 5.0
 _ON_TIME_S = 0.03  # a report that is no further out is better than the edges of a tone
 _MOVED_HZ = 25.0  # a greater jump between two carriers is a hand on the dial, not an oscillator or dither
 _UNSEEN_DRIFT_HZ_S = 0.2
@@ -27,6 +28,7 @@ class OwnCarrier:
         self.heard: OrderedDict[str, KeyedTone] = OrderedDict()  # the latest, by transmission
         self.last: KeyedTone | None = None
         self.last_offset_hz = 0.0  # its frequency less the transmitter's
+        self.echo_early_s: float | None = None  # an echo began this long before it was due, with the key down
         self.moved_hz = 0.0  # how far the operator has moved a transmitter whose dial is not read
 
     @property
@@ -65,12 +67,23 @@ class OwnCarrier:
             heard.end_s < keyed.end_s - early_s - _ON_TIME_S
         )
 
-    def take_reported(self, tone: KeyedTone, keyed: Keyed) -> None:
-        """Read the receiver's error from the carrier of a transmission whose frequency is known."""
-        reported_s = keyed.end_s - keyed.start_s
-        due_s = max(min(reported_s, tone.end_s + PROMPT_S - keyed.start_s), min(reported_s, _LONGEST_PULSE_S))
-        fits = tone.length_s > MATCHED_SHARE * due_s and tone.end_s < keyed.end_s + LONGEST_LATENCY_S
-        if keyed.source == MODULATED or tone.fading or not fits:
+    def is_on_the_echo(self, tone: KeyedTone, transmit_hz: float, expected: Expected) -> bool:
+        """Tell whether a tone is where the echo should be, and not the carrier. A sidetone may be."""
+        error_hz = self.chain.oscillator.error_hz(tone.time_s)
+        offset_hz = tone.frequency_hz - transmit_hz - self.moved_hz - error_hz
+        on_echo = abs(offset_hz - expected.doppler_hz) < expected.window_hz + _NEAR_ECHO_HZ
+        return on_echo and abs(offset_hz) > expected.window_hz + _NEAR_ECHO_HZ
+
+    def take_reported(self, tone: KeyedTone, keyed: Keyed, expected: Expected) -> None:
+        """Read the receiver's error from a tone, if it is the carrier of that reported transmission."""
+        late_s = tone.start_s - keyed.start_s
+        on_echo = self.is_on_the_echo(tone, keyed.frequency_hz, expected)
+        unlike_a_carrier = late_s > PROMPT_S or tone.fading
+        if on_echo and tone.length_s > PROMPT_S and (unlike_a_carrier or not self.may_be_sidetone):
+            self.echo_early_s = expected.delay_s - late_s
+        if on_echo and unlike_a_carrier:
+            return
+        if keyed.source == MODULATED or tone.fading or not (tone.unbroken and _is_as_long(tone, keyed)):
             return
         chain, last, error_hz = self.chain, self.last, tone.frequency_hz - keyed.frequency_hz
         as_before = last is not None and abs(error_hz - self.last_offset_hz) < _MOVED_HZ
@@ -78,7 +91,7 @@ class OwnCarrier:
         if hopped and self.may_be_sidetone:  # a sidetone keeps its pitch
             chain.trust_doubtful()
         prompt = max(tone.start_s - keyed.start_s, tone.end_s - keyed.end_s) < PROMPT_S
-        sure = (prompt or as_before) and not self._is_doubtful(tone, keyed.frequency_hz)
+        sure = (prompt or as_before) and not (on_echo or self._is_doubtful(tone, keyed.frequency_hz))
         _read(chain.oscillator if sure else chain.doubtful, tone, error_hz)
         self._remember(keyed.id, tone, keyed.frequency_hz)
 
@@ -90,6 +103,10 @@ class OwnCarrier:
         chain, offset_hz = self.chain, tone.frequency_hz - transmit_hz
         jump_hz = abs(offset_hz - self.last_offset_hz) if self.last else math.inf
         elapsed_s = tone.time_s - self.last.time_s if self.last else 0.0
+        if not tone.unbroken:  # Morse may be a neighbour's, so it corrects nothing
+            self.heard[name] = tone
+            self._forget_old()
+            return
         if self._is_doubtful(tone, transmit_hz):
             _read(chain.doubtful, tone, offset_hz)
         elif jump_hz < _MOVED_HZ + (abs(tone.drift_hz_s) + _UNSEEN_DRIFT_HZ_S) * elapsed_s:
@@ -107,8 +124,18 @@ class OwnCarrier:
     def _remember(self, name: str, tone: KeyedTone, transmit_hz: float) -> None:
         self.last, self.last_offset_hz = tone, tone.frequency_hz - transmit_hz
         self.heard[name] = tone
+        self._forget_old()
+
+    def _forget_old(self) -> None:
         if len(self.heard) > _KEPT:
             self.heard.popitem(last=False)
+
+
+def _is_as_long(tone: KeyedTone, keyed: Keyed) -> bool:
+    if keyed.source == "wsjtx":
+        return abs(tone.length_s - _WSJTX_TONE_S[1] + _WSJTX_TONE_S[0]) < _LENGTH_ERROR_S
+    reported_s = keyed.end_s - keyed.start_s
+    return abs(tone.length_s - reported_s) < min(_LENGTH_ERROR_S, (1 - MATCHED_SHARE) * reported_s)
 
 
 def _wsjtx_tone(ptt: Keyed) -> Keyed:

@@ -9,6 +9,9 @@ from emeops.measure.stack import Stack, _db, _Look
 from emeops.messages.log import Measurement
 
 TOO_STRONG_DB = 12.0  # over the prediction: twice what a wrong power and a wrong dish size would give
+_FAR_TOO_STRONG_DB = 25.0  # no station file is so wrong about a station
+_LOUDEST_DB = 15.0  # that can hear an echo as loud as this
+_MOSTLY_STEADY = 0.55
 _USABLE_QUIET_SHARE = 0.2  # of the echo's time; WSJT-X's cycle leaves 0.24
 _GONE_SIGMAS = 3.5
 _ON_TIME_S = 0.3
@@ -62,6 +65,10 @@ class _Signal:
         return has_quiet_time(evidence) or is_on_time(evidence) or evidence.gone_sigmas > _GONE_SIGMAS
 
     @property
+    def over_prediction_db(self) -> float:
+        return 0.0 if self.predicted_snr_db is None else self.snr_db - self.predicted_snr_db
+
+    @property
     def is_as_wide(self) -> bool:
         return _WIDTH_RATIOS[0] < self.w50_hz / self.predicted_w50_hz < _WIDTH_RATIOS[1]
 
@@ -91,7 +98,8 @@ def judged(stack: Stack, needs_quiet: bool = True) -> Measurement:
         look.predicted_snr_db,
         look.predicted_w50_hz,
     )
-    doubt = _too_narrow(signal) or _one_burst(signal) or _skirt(signal) or _maybe_steady(signal, needs_quiet)
+    doubts = (ask(signal) for ask in (_too_narrow, _too_strong, _bursts, _skirt, _goes_on))
+    doubt = next(filter(None, doubts), None) or _maybe_steady(signal, needs_quiet)
     if doubt is None:
         return found
     # An echo could hide under the signal, or have gone out with a birdie.
@@ -115,7 +123,8 @@ def _limit_judged(look: _Look) -> Measurement:
         reason = "No noise is left beside the echo to compare it with. Choose a wider filter, or hop less."
         return replace(look.measurement, snr_limit_db=None, refusal=reason)
     limit, hidden_snr = look.detection.limit, _hidden_snr(look)
-    reason = f"A birdie lies on the echo's place, and could hide it. {_MOVE}"
+    birdie = "A birdie" if look.measurement.count > 1 else "What may be a birdie"
+    reason = f"{birdie} lies on the echo's place, and could hide it. {_MOVE}"
     refusal = reason if hidden_snr > 3 * limit else None
     return replace(look.measurement, snr_limit_db=_db(limit + hidden_snr), refusal=refusal)
 
@@ -137,11 +146,29 @@ def _too_narrow(signal: _Signal) -> str | None:
     return f"is far narrower than this echo's {signal.predicted_w50_hz:.3g} Hz, like a birdie. {_MOVE}"
 
 
-def _one_burst(signal: _Signal) -> str | None:
-    most = max(_BURST / (_BURST + signal.count - 1), _LEAST_BURST_SHARE)
-    if signal.count < 3 or signal.evidence.loudest_share < most or is_on_time(signal.evidence):
+def _too_strong(signal: _Signal) -> str | None:
+    over_db = signal.over_prediction_db
+    if over_db < _FAR_TOO_STRONG_DB or (signal.snr_db < _LOUDEST_DB and over_db < 2 * _FAR_TOO_STRONG_DB):
         return None
-    return "came in only one of the pulses, so it may be interference. Send more pulses."
+    return f"is {over_db:.0f} dB too strong. It may be your own carrier or sidetone: check the times."
+
+
+def _bursts(signal: _Signal) -> str | None:
+    spread = signal.evidence.spread
+    if signal.count < 3 or spread is None:
+        return None
+    most = max(_BURST / (_BURST + signal.count - 1), _LEAST_BURST_SHARE)
+    if spread.loudest_share > most and not spread.in_others:
+        return "came in only one of the pulses, so it may be interference. Send more pulses."
+    if not (spread.in_most or is_on_time(signal.evidence)):
+        return "came in only a few of the pulses, so it may be interference. Start a new stack."
+    return None
+
+
+def _goes_on(signal: _Signal) -> str | None:
+    if signal.evidence.steady_share < _MOSTLY_STEADY:
+        return None
+    return "is mostly there between echoes too. Turn off any audio peak filter, or move the transmitter."
 
 
 def _skirt(signal: _Signal) -> str | None:
@@ -158,7 +185,7 @@ def _maybe_steady(signal: _Signal, needs_quiet: bool) -> str | None:
     if signal.stops:
         return None
     unshown = f"and no quiet time shows that it stops. {_LEAVE_QUIET}"
-    over_db = 0.0 if signal.predicted_snr_db is None else signal.snr_db - signal.predicted_snr_db
+    over_db = signal.over_prediction_db
     if over_db > TOO_STRONG_DB:
         return f"is {over_db:.0f} dB too strong, {unshown}"
     like_a_filter = signal.w50_hz > _FILTER_W50_HZ and signal.evidence.peak_over_noise > _LEAST_HUMP

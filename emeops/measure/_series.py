@@ -29,6 +29,7 @@ from emeops.messages.receiver import Calibration
 _WINDOW_SHARE = 0.8  # of the false-alarm probability; the rest is spent beyond the window
 _KEPT_PULSES, _KEPT_BYTES = 12, 48 << 20  # of live samples, for stacking them again elsewhere
 _KEPT_RECORDED = 1000
+_UNFADING = 1.15  # the loudest pulse over the mean; three pulses of a narrow echo are so even 1 time in 50
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Finding:
     elsewhere: Place | None  # the echo was found there, by the survey
     window_limit_db: float | None  # the upper limit within the window alone
     unsearched_hz: tuple[float, ...]  # birdies beyond the window, on which the limit does not hold
+    loud_peaks_hz: tuple[float, ...]  # of single pulses, if many had one
 
     def calibration(self, known: Calibration) -> Calibration:
         """Return the receiver's calibration, with the drift that the echo showed where nothing else did."""
@@ -99,8 +101,11 @@ class EchoSeries:
 
         A long series does so less and less often, unless asked to look `thoroughly`, as at its end.
         """
-        place = self._survey.place(drifting=not self._is_checked) if self._survey else None
-        if place is None or not self._kept:
+        if self._survey is None:
+            return
+        if self._place and self._by_survey and self._by_survey.is_refused and self._count > 2:
+            self._survey.dismiss(self._place)
+        if (place := self._survey.place()) is None:
             return
         pulse, old = self._kept[-1].pulse, self._place
         if not place.drift_hz_s and abs(place.offset_hz) < pulse.reach_hz - pulse.width_hz(0.5):
@@ -109,9 +114,9 @@ class EchoSeries:
         moved_hz = max(abs(place.offset_at_hz(t) - old.offset_at_hz(t)) for t in times_s) if old else np.inf
         if old and (old.drift_hz_s or self._found_elsewhere()) and not place.drift_hz_s:
             moved_hz = 0.0
-        if old and moved_hz < max(pulse.width_hz(0.5), 1.0) / (4 if place.drift_hz_s else 1):
-            self._place = changed(old, persistent=old.persistent or place.persistent)
-        elif old and old.drift_hz_s and self._count > _KEPT_PULSES:
+        if moved_hz < max(pulse.width_hz(0.5), 1.0) / (4 if place.drift_hz_s else 1):
+            return
+        if old and old.drift_hz_s and self._count > _KEPT_PULSES:
             self._place = place  # the drift changes as the receiver warms, so only later pulses follow it
         elif thoroughly or self._count <= _KEPT_PULSES or self._count > 1.25 * self._restacked_at:
             self._place, self._restacked_at = place, self._count
@@ -133,6 +138,7 @@ class EchoSeries:
             elsewhere=self._place if track is self._by_survey else None,
             window_limit_db=measurement.snr_limit_db,
             unsearched_hz=limit.birdies_hz if limit else (),
+            loud_peaks_hz=self._survey.loud_peaks_hz() if self._survey else (),
         )
 
     @property
@@ -226,11 +232,27 @@ class EchoSeries:
             self._survey = self._by_survey = self._place = None
 
     def _found_elsewhere(self) -> Measurement | None:
-        """Return the detection at the survey's place, unless one burst of interference could have made it."""
+        """Return the detection at the survey's place, unless it may be interference or the carrier.
+
+        Other stations are likelier there than in the window, so one pulse counts only if it is the only one.
+        """
         found = self._by_survey and self._by_survey.found
-        if not (found and self._by_survey and self._place):
+        if not (found and self._by_survey) or self._is_the_carrier(self._by_survey):
             return None
-        return found if self._place.persistent or is_on_time(self._by_survey.stack._look().evidence) else None
+        evidence = self._by_survey.stack._look().evidence
+        if self._count == 1:
+            return found if is_on_time(evidence) and not self._live else None
+        return found if evidence.spread and evidence.spread.in_others and evidence.spread.in_most else None
+
+    def _is_the_carrier(self, track: Track) -> bool:
+        """Tell whether a track holds an unfading line on the transmit frequency, as wrong times give."""
+        look, reception = track.stack._look(), self._kept[-1]
+        pulse, offset_hz, spread = reception.pulse, look.measurement.offset_hz, look.evidence.spread
+        if offset_hz is None or spread is None:
+            return False
+        on_carrier = abs(offset_hz + pulse.centre_hz - reception.transmit_hz) < pulse.reach_hz
+        unfading = spread.loudest_share * track.stack.count < _UNFADING
+        return on_carrier and unfading and (look.measurement.w50_hz or 0.0) < 1 + abs(pulse.sweep_hz_s) * 6
 
     def _chosen(self) -> Track:
         if self._by_tone and self._tone_fits_better():

@@ -11,6 +11,7 @@ from math import factorial
 import numpy as np
 from numpy.typing import NDArray
 
+from emeops.measure._presence import Presence, Spread
 from emeops.measure.pulse import Pulse, on_grid
 from emeops.measure.samples import Floats
 from emeops.measure.spectra import Average, convolve, grid_hz
@@ -36,6 +37,7 @@ class _Scored:
     first_hz: float
     span_hz: float
     scores: Floats  # the spectrum weighted by the echo's shape, at each offset across the passband
+    scatter: float  # of those, on noise
 
     def at(self, offsets_hz: Floats) -> Floats:
         """Return the scores there. The band wraps round, so that every order holds as much noise."""
@@ -52,7 +54,7 @@ class Shuffles:
         self._run: list[_Scored] = []
         self._count = 0
         self._hopped = False
-        self._total = self._loudest = np.zeros(len(self._offsets_hz))
+        self._presence = Presence(len(self._offsets_hz))
         self._sums: Floats = np.zeros((1, len(self._offsets_hz)))  # of finished runs: order by offset
         self._kept: Floats = np.zeros(1)  # how many pulses' worth of an echo each order leaves in place
 
@@ -62,8 +64,7 @@ class Shuffles:
             self._run = []
         self._run.append(self._score(pulse, spectrum))
         self._count += 1
-        scores = self._run[-1].at(self._offsets_hz)
-        self._total, self._loudest = self._total + scores, np.maximum(self._loudest, scores)
+        self._presence.add(self._run[-1].at(self._offsets_hz) / self._run[-1].scatter)
         self._hopped |= pulse.hop_hz != self._run[0].hop_hz
 
     def test(self) -> HopTest | None:
@@ -77,10 +78,9 @@ class Shuffles:
         contradicted = scattered.any() and matches[scattered].mean() > _CONTRADICTED
         return HopTest(float(matches.mean()), bool(scattered.any()), bool(contradicted))
 
-    def loudest_share(self, offset_hz: float) -> float:
-        """Return the share of the stack's score at that offset that its loudest pulse gave."""
-        index = np.argmin(np.abs(self._offsets_hz - offset_hz))
-        return float(self._loudest[index] / self._total[index]) if self._total[index] > 0 else 0.0
+    def spread(self, offset_hz: float) -> Spread:
+        """Return how the signal at that offset is spread over the pulses."""
+        return self._presence.spread(int(np.argmin(np.abs(self._offsets_hz - offset_hz))))
 
     def _score(self, pulse: Pulse, spectrum: Average) -> _Scored:
         step_hz, usable = spectrum.step_hz, np.flatnonzero(spectrum.usable)
@@ -89,9 +89,10 @@ class Shuffles:
         level = convolve(np.minimum(power, 10), box) / convolve(np.ones(len(power)), box)
         shape = on_grid(pulse.shape, 2 * int(pulse.width_hz(0.99) / step_hz) + 3, step_hz)
         cell = np.ones(2 * int(self._cell_hz / 2 / step_hz) + 1)
-        scores = convolve(convolve(power - level, shape[::-1]), cell) * spectrum.total_s
+        weights = np.convolve(shape, cell) * spectrum.total_s
+        scores, scatter = convolve(power - level, weights[::-1]), float(np.sqrt(spectrum.variance(weights)))
         first_hz, last_hz = spectrum.offsets_hz[usable[[0, -1]]].tolist()
-        return _Scored(pulse.hop_hz, first_hz, max(last_hz - first_hz, step_hz), scores)
+        return _Scored(pulse.hop_hz, first_hz, max(last_hz - first_hz, step_hz), scores, scatter)
 
     def _orders(self) -> NDArray[np.intp]:
         """Return a row of hop indices for each order of the present run. The first is the true one."""

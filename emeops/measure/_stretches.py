@@ -62,7 +62,8 @@ def sort_samples(
     clear &= (pitch_hz + pulse.high_hz > low_hz) & (pitch_hz + pulse.low_hz < high_hz)
     echo = echo_among(clear, "the echo is outside the band that was received")
     # A rig with one VFO may still be, or already be, on its transmit frequency.
-    clear &= np.abs(pitch_hz - pitch_hz[echo].mean()) < _RETUNED_HZ
+    clear &= np.abs(pitch_hz - np.median(pitch_hz[echo])) < _RETUNED_HZ
+    echo = echo_among(clear, "the receiver was retuned while the echo was due")
 
     values = np.where(clear | (due & np.isfinite(baseband.values)), baseband.values, 0)
     values[keyed] = baseband.values[keyed]

@@ -11,6 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from emeops.measure._clip import Baseband, Clip
+from emeops.measure._presence import Presence
 from emeops.measure._stretches import Stretches, length, sort_samples
 from emeops.measure.cleaning import impulse_gain, runs
 from emeops.measure.detect import _upper_limit
@@ -28,8 +29,8 @@ _LINE = 12.0  # times the floor in the quiet time, which noise reaches once in 1
 _STEADY_SIGMAS = 2.5
 _QUIET_MARGIN = 3.0  # another station's keying may by chance be this much stronger while the echo is due
 _WORTH_MEASURING = 0.03  # a probability over the whole search
-_PERSISTENT_SIGMAS = 2.5  # without its best pulse
 _LOUD = 0.01  # the probability at which one pulse's peak is taken for a point on the echo's drift
+_MOST_DISMISSED = 8
 _DRIFT_PEAKS, _DRIFT_SIGMAS = 12, 4.0
 
 
@@ -40,7 +41,6 @@ class Place:
     time_s: float
     offset_hz: float
     drift_hz_s: float = 0.0
-    persistent: bool = False  # more than one pulse shows it
 
     def offset_at_hz(self, time_s: float) -> float:
         return self.offset_hz + self.drift_hz_s * (time_s - self.time_s)
@@ -64,8 +64,10 @@ class Survey:
         self._offsets_hz = self._shape = np.zeros(0)
         self._cell: Average | None = None  # a stand-in with the statistics of one pulse
         # The fitted echo is sum / weight, in the echo's time and in the quiet time.
-        self._on_sum = self._on_weight = self._off_sum = self._off_weight = self._best_sum = np.zeros(0)
-        self._peaks: deque[tuple[float, float]] = deque(maxlen=_DRIFT_PEAKS)
+        self._on_sum = self._on_weight = self._off_sum = self._off_weight = np.zeros(0)
+        self._peaks: deque[tuple[int, float, float]] = deque(maxlen=_DRIFT_PEAKS)  # count, time, offset
+        self._presence = Presence(0)
+        self._dismissed: list[tuple[float, int]] = []  # each offset, and the count until which it is
         self._w50_hz = self._floor_hz = 0.0
 
     @property
@@ -95,30 +97,43 @@ class Survey:
         weight = self._smooth(free.astype(np.float64), squares)
         fits = searched & (weight > 0.5 * squares.sum())
         on_sum = on_s * self._smooth((on - 1) * free, self._shape) * fits
-        self._on_sum, self._best_sum = self._on_sum + on_sum, np.maximum(self._best_sum, on_sum)
+        self._on_sum = self._on_sum + on_sum
         self._on_weight = self._on_weight + on_s * weight * fits
         self._off_sum = self._off_sum + off_s * self._smooth((off - 1) * free, self._shape) * fits
         self._off_weight = self._off_weight + off_s * weight * fits
         self._count += 1
 
         sigmas = self._sigmas(on_sum, on_s * weight)
+        self._presence.add(sigmas)
         if self._chance(float(sigmas.max()), 1) < _LOUD:
-            self._peaks.append((pulse.end_s - on_s / 2, float(self._offsets_hz[np.argmax(sigmas)])))
+            self._peaks.append(
+                (self._count, pulse.end_s - on_s / 2, float(self._offsets_hz[np.argmax(sigmas)]))
+            )
 
-    def place(self, drifting: bool) -> Place | None:
+    def place(self) -> Place | None:
         """Return the likeliest place of an echo, or None if nothing is worth a closer look."""
         if not self._count:
             return None
-        if drifting and (line := self._drift_line()):
+        if line := self._drift_line():
             return line
         sigmas = self._over_quiet_sigmas()
-        others = (self._count - 1) / self._count
-        lasting = self._sigmas(self._on_sum - self._best_sum, self._on_weight * others) > _PERSISTENT_SIGMAS
+        for offset_hz, until in self._dismissed:
+            sigmas[(np.abs(self._offsets_hz - offset_hz) < 4 * self._w50_hz + 3) & (self._count < until)] = 0
+        lasting = self._presence.lasting()
         # One burst of interference must not hide an echo that is in every pulse.
         best = int(np.argmax(sigmas * lasting if self._count > 2 else sigmas))
         if self._chance(float(sigmas[best]), self._count) > _WORTH_MEASURING:
             return None
-        return Place(0.0, float(self._offsets_hz[best]), persistent=bool(lasting[best]))
+        return Place(0.0, float(self._offsets_hz[best]))
+
+    def loud_peaks_hz(self) -> tuple[float, ...]:
+        """Return where the latest pulses had a loud peak of their own, if nearly half of them did."""
+        recent = [hz for count, _, hz in self._peaks if count > self._count - _DRIFT_PEAKS]
+        return tuple(recent) if len(recent) >= max(3, 0.4 * min(self._count, _DRIFT_PEAKS)) else ()
+
+    def dismiss(self, place: Place) -> None:
+        """Name other places than this one, which has proved to be no echo, until the pulses have doubled."""
+        self._dismissed = [*self._dismissed[-_MOST_DISMISSED:], (place.offset_hz, 2 * self._count)]
 
     def limit(self) -> Limit | None:
         """Return the S/N that an echo anywhere in the search, but on a birdie, is under 19 times in 20."""
@@ -149,8 +164,8 @@ class Survey:
         self._shape = on_grid(
             pulse.shape, 2 * int(pulse.width_hz(0.96) / 2 / self._step_hz) + 7, self._step_hz
         )
-        zeros = np.zeros(len(self._offsets_hz))
-        self._on_sum = self._on_weight = self._off_sum = self._off_weight = self._best_sum = zeros
+        zeros, self._presence = np.zeros(len(self._offsets_hz)), Presence(len(self._offsets_hz))
+        self._on_sum = self._on_weight = self._off_sum = self._off_weight = zeros
 
     def _over_floor(self, baseband: Baseband, run: slice, track_hz: Floats, inside: Flags) -> Floats:
         """Return the spectrum of a run about `track_hz`, over its own noise; 1 outside the passband."""
@@ -218,7 +233,7 @@ class Survey:
         """
         if len(self._peaks) < 3:
             return None
-        times_s, offsets_hz = np.array(self._peaks).T
+        _, times_s, offsets_hz = np.array(self._peaks).T
         elapsed_s = times_s - times_s[-1]
         first, second = np.triu_indices(len(times_s), 1)
         slope = np.median((offsets_hz[second] - offsets_hz[first]) / (times_s[second] - times_s[first]))
@@ -231,4 +246,4 @@ class Survey:
         scatter_hz = max(float(np.std(residuals_hz, ddof=2)), self._w50_hz / 3)
         if abs(slope) * np.std(elapsed_s[kept]) * np.sqrt(kept.sum()) < _DRIFT_SIGMAS * scatter_hz:
             return None
-        return Place(float(times_s[-1]), float(intercept), float(slope), persistent=True)
+        return Place(float(times_s[-1]), float(intercept), float(slope))

@@ -118,6 +118,10 @@ class Track:
         return heard if self.stack.live else _alone(heard)
 
     @property
+    def is_refused(self) -> bool:
+        return self.stack.count > 0 and judged(self.stack).refusal is not None
+
+    @property
     def found(self) -> Measurement | None:
         """Return its measurement if that is a detection."""
         measurement = judged(self.stack) if self.stack.count else None

@@ -17,6 +17,7 @@ _BIRDIE_HZ = 6.0  # a short quiet time places a line no better
 _TONE_HZ = 0.75  # a birdie drifts this far against the echo in a short stack
 _PLAIN_TERMS = 4  # a flat or sloping passband takes no more
 _LINE_LIKE_CELLS = 40  # the echo's noise bandwidth times its length; this takes in 1296 MHz and below
+_PLAIN_SIGMAS = 3.0
 _SIGMAS_95 = 1.645
 
 
@@ -64,6 +65,7 @@ class Detection:
     steady: float  # the S/N at `offset_hz` that is plainly there without the echo too
     gone_sigmas: float = 0.0  # how plainly the quiet time lacks the peak
     limited_hz: tuple[float, float] | None = None  # the range of `limit`; None if an echo fits nowhere
+    steady_snr: Floats | None = None  # `steady` at every offset
 
 
 def _scan(average: Average, search: Search, baseline: Baseline) -> Scan:
@@ -169,12 +171,18 @@ def detect(
         over_quiet = gone = steady_snr = np.zeros(len(sigmas))
     else:
         off = _scan(quiet, search, on.baseline.applied_to(quiet))
+        # However ragged the quiet time is elsewhere, that cannot excuse most of the peak being in it.
+        plain = (off.snr > _PLAIN_SIGMAS * off.error) & (off.snr > on.snr / 2)
         # Scatter that both have is what the quiet time is there to show; only the rest discredits it.
         off = _with_scatter(off, max(1.0, _scatter(off, quiet, search) / scatter))
         fits = Fit(on.snr, on.error), Fit(off.snr, off.error), search.gain(quiet)
-        suspect |= looks_steady(*fits, _prior_log_odds(average, quiet, search, on.baseline))
+        suspect |= (
+            plain
+            | np.isinf(off.error)
+            | looks_steady(*fits, _prior_log_odds(average, quiet, search, on.baseline))
+        )
         over_quiet, gone = difference_sigmas(*fits), gone_sigmas(*fits)
-        steady_snr = np.where(off.snr > 3 * off.error, off.snr, 0.0)
+        steady_snr = np.where(plain | (off.snr > _PLAIN_SIGMAS * off.error), off.snr, 0.0)
     sigmas = np.where(suspect, np.minimum(sigmas, over_quiet), sigmas)
 
     window, reach = _regions(average, search, on)
@@ -188,6 +196,7 @@ def detect(
         on=on,
         steady=float(steady_snr[best]),
         gone_sigmas=float(gone[best]),
+        steady_snr=steady_snr,
         limited_hz=(float(limited_hz[0]), float(limited_hz[-1])) if limited.any() else None,
     )
 

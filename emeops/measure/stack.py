@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import msgspec
 import numpy as np
 
-from emeops.measure._evidence import Evidence, line_log_odds
+from emeops.measure._evidence import Evidence, line_log_odds, steady_share
 from emeops.measure._shuffle import Shuffles
 from emeops.measure.capture import Heard
 from emeops.measure.delay import Edges, lateness_s
@@ -159,10 +159,13 @@ class Stack:
         self._latest = pulse
         self._visible |= pulse.visible
 
-    def _birdies(self, average: Average, share: float) -> Flags:
-        """Where a line was taken out of more than that share of the pulses, and more than chance."""
+    def _birdies(self, average: Average, share: float, fewest: int = 4) -> Flags:
+        """Where a line was taken out of more than that share of the pulses, and more than chance.
+
+        In a stack of under `fewest` pulses, once is enough.
+        """
         nearby = convolve(self._lines, np.ones(2 * round(1 / average.step_hz) + 1))
-        return nearby > (0.5 if self.count < 4 else 1.5 + int(share * self.count))
+        return nearby > (0.5 if self.count < fewest else 1.5 + int(share * self.count) * (self.count > 3))
 
     def _search(self) -> Search:
         middle = len(self._shape) // 2
@@ -200,7 +203,9 @@ class Stack:
             shuffled_probability=hops.probability if hops else None,
         )
         snr, shift_hz, limited_hz = self._predicted_snr.value, self._shift_hz.value, detection.limited_hz
-        birdies_hz = average.offsets_hz[(self._lines > 0.5) & self._birdies(average, _REPORTED_SHARE)]
+        birdies_hz = average.offsets_hz[
+            (self._lines > 0.5) & self._birdies(average, _REPORTED_SHARE, fewest=2)
+        ]
         evidence = Evidence(
             quiet_share=self._off.total_s / self._on.total_s if self._off else 0.0,
             hops=hops,
@@ -257,7 +262,8 @@ class Stack:
         evidence = replace(
             look.evidence,
             gone_sigmas=look.detection.gone_sigmas,
-            loudest_share=shuffles.loudest_share(look.detection.offset_hz),
+            spread=shuffles.spread(look.detection.offset_hz),
+            steady_share=steady_share(look.average, look.detection, found.offset_hz),
             late_s=late[0] if late else None,
             line_log_odds=line_log_odds(look.average, look.search, look.detection),
             peak_over_noise=found.snr * REFERENCE_HZ / (2 * max(found.w50_hz, look.average.step_hz)),
@@ -277,17 +283,17 @@ class Stack:
         step_hz = max(self._predicted_w50_hz.value / 4, 0.5 / average.pulse_s, 2 * half_hz / _MOST_SHOWN_BINS)
         count = 2 * int(half_hz / step_hz) + 1
 
-        def shown(values: Floats) -> Spectrum:
+        def shown(values: Floats, centre_hz: float) -> Spectrum:
             means = regrid(values, average.step_hz, count, step_hz) * average.step_hz / step_hz
-            start_hz = shift_hz - (count // 2) * step_hz
+            start_hz = centre_hz - (count // 2) * step_hz
             return Spectrum(start_hz=start_hz, step_hz=step_hz, values=tuple(means.round(5).tolist()))
 
         expected = average.broaden(self._shape / self._shape.sum()) * snr * REFERENCE_HZ / average.step_hz
-        lines = self._lines * self._birdies(average, _REPORTED_SHARE) * search.within_reach(average)
+        lines = self._lines * self._birdies(average, _REPORTED_SHARE, fewest=2) * search.within_reach(average)
         return Result(
             measurement=measurement,
-            observed=shown(look.detection.on.baseline.excess),
-            expected=shown(expected) if snr else None,
+            observed=shown(look.detection.on.baseline.excess, shift_hz),
+            expected=shown(expected, 0.0) if snr else None,
             predicted_snr_db=look.predicted_snr_db,
             predicted_w50_hz=look.predicted_w50_hz,
             pulses_needed=needed,

@@ -1,5 +1,7 @@
 """Finds the dashes of a hand key in a recording, by their leakage or sidetone."""
 
+import math
+
 from emeops.measure._carrier_watch import CarrierWatch
 from emeops.measure._chain import ReceiveChain
 from emeops.measure._transmissions import LONGEST_DASH_S, Expected, Keyed
@@ -12,8 +14,8 @@ _STEP_S = 5.0  # the prediction is made afresh this often
 _PRIMED_S = 1.2
 
 
-def find_dashes(timeline: Timeline, station: Station) -> list[Sent]:
-    """Return the transmissions that can be heard in it; none if it is IQ that does not reach the carrier."""
+def find_dashes(timeline: Timeline, station: Station, within_s: float = math.inf) -> list[Sent]:
+    """Return the transmissions heard in its first `within_s`; none if it is IQ that lacks the carrier."""
     transmit_hz, tuning = station.radio.frequency_hz, timeline.tunings[0]
     chain, predictor = (
         ReceiveChain(station),
@@ -38,7 +40,7 @@ def find_dashes(timeline: Timeline, station: Station) -> list[Sent]:
     for block in timeline.blocks(timeline.end_s - _PRIMED_S, timeline.end_s):
         watch.prime(block)
     expected, predicted_s = None, timeline.start_s
-    for block in timeline.blocks(timeline.start_s, timeline.end_s):
+    for block in timeline.blocks(timeline.start_s, min(timeline.end_s, timeline.start_s + within_s)):
         if expected is None or abs(block.start_s - predicted_s) > _STEP_S:
             expected, predicted_s = Expected.of(predictor.predict(block.start_s), transmit_hz), block.start_s
         for keyed in watch.push(block, expected):

@@ -137,6 +137,7 @@ class Analysis:
             carrier_in_band=low_hz < keyed.frequency_hz < high_hz and not self._tracked,
             tone_heard=bool(self._watch.own.heard),
             hand_keyed=hand_keyed,
+            echo_early_s=self._watch.own.echo_early_s,
         )
 
     def _with_result(self, outcome: Outcome, key_down_s: float) -> Outcome:

@@ -49,6 +49,7 @@ class Echoes:
         """What is already on its way to the Moon was sent under the old conditions, and is left out."""
         self._stacker.reset()
         self._listening.clear()
+        self._watch.own.echo_early_s = None
         self._stack_from_s, self._measured_until_s = now_s, -math.inf
 
     def push(self, received: Received) -> None:
@@ -178,6 +179,7 @@ class Echoes:
             is_audio=situation.chain.is_audio,
             carrier_in_band=self._band_hz[0] < keyed.frequency_hz < self._band_hz[1],
             tone_heard=keyed.id in self._watch.own.heard,
+            echo_early_s=self._watch.own.echo_early_s,
             hand_keyed=keyed.source == FROM_LEAKAGE,
             dish="unknown" if rotator is None or not rotator.connected else "on" if on_moon else "off",
             moon_noise_db=noise.rise_db if noise else None,

@@ -131,12 +131,12 @@ class _Service:
             notes.append(f"{state.pulses_measured} pulses measured and {state.pulses_skipped} skipped")
         if calibration := state.calibration:
             notes.append(
-                f"frequency corrected by {calibration.error_hz:+.0f} Hz ({calibration.error_ppm:+.2f} ppm)"
+                f"frequency corrected by {calibration.error_hz:+z.0f} Hz ({calibration.error_ppm:+z.2f} ppm)"
                 if calibration.checked_by != "nothing"
                 else "frequency unchecked"
             )
         if state.measured_latency_s is not None and state.source != "simulator":
-            notes.append(f"latency by leakage {state.measured_latency_s * 1e3:.0f} ms")
+            notes.append(f"latency by the carrier {state.measured_latency_s * 1e3:.0f} ms")
         return "ok", ", ".join(notes + ["recording"] * bool(state.recording))
 
     def _warnings(self, state: ReceiverState) -> list[str]:
@@ -180,4 +180,4 @@ class _Service:
         latency_s = state.measured_latency_s
         if latency_s is None or abs(latency_s - self._settings.latency_s) <= LATENCY_WARNING_S:
             return []
-        return [f'By the leakage, set latency = "{latency_s * 1e3:.0f} ms".']
+        return [f'By your own carrier, set latency = "{latency_s * 1e3:.0f} ms".']

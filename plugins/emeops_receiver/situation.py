@@ -24,6 +24,7 @@ from emeops_receiver.stream import Received, Tuning
 
 TOPICS = (Prediction, Transmission, EchoBox, RigState, KeyerState, RotatorState)
 FAST_SPEED = 2.0  # on a faster clock the simulator's band is narrow and stays round the echo
+_SAME_RUN_S = 10.0
 
 
 class Situation:
@@ -122,7 +123,8 @@ class Situation:
         curve = self.curve(time_s)
         if curve is None or self.prediction is None:
             return None
-        keyed = self.echo_in(time_s, time_s)
+        # Between echoes it stays with the last: WSJT-X's carrier is not on the station's frequency.
+        keyed = self.echo_in(time_s, time_s) or self.keyed_in(time_s - _SAME_RUN_S, time_s)
         transmit_hz = keyed.frequency_hz if keyed else self.transmit_hz
         return transmit_hz * (1 + curve.at(curve.centre_hz, time_s) / self.prediction.frequency_hz)
 

@@ -4,7 +4,8 @@ import { byId, notice, setAttribute, setText, show, write } from "../dom.js";
 import { isFresh, latest } from "../feed.js";
 import { count, hertz, megahertz, number, probability, signed } from "../format.js";
 
-const FOLLOWS_HOPS = 0.01; // five pulses, with 120 orders, are the fewest that can pass this
+const FOLLOWS_HOPS = 0.01;
+const FEWEST_HOPS = 5; // with 120 orders, the fewest pulses that can pass that
 const SHOWN_BY = {
   stated: "as set in the station file",
   leakage: "by the transmitter's leakage",
@@ -30,8 +31,9 @@ function limitWords({ detected, refusal, snr_limit_db, limit_low_hz, limit_high_
   return `The limit holds for offsets from ${signed(limit_low_hz, digits)} to ${signed(limit_high_hz, digits, "Hz")}.`;
 }
 
-function hopWords({ shuffled_probability: chance }) {
+function hopWords({ shuffled_probability: chance, count: pulses }) {
   if (!Number.isFinite(chance)) return "";
+  if (pulses < FEWEST_HOPS) return `Hop check: it needs ${FEWEST_HOPS} pulses.`;
   if (chance > FOLLOWS_HOPS) return "Hop check: nothing is yet seen to follow the hops.";
   return `Hop check: the signal follows the hops, which a birdie does not (chance ${probability(chance)}).`;
 }
