@@ -14,6 +14,7 @@ _LINE_LIKE_HZ = 6.0  # of w50; a wider echo is told from a birdie by its width
 _OUT_OF_TIME_S = 0.15  # of a 2 s pulse, this costs 0.3 dB
 _AGC_RATIO = 0.6  # of the quiet time's noise; chance gives 0.8 in one pulse through a CW filter
 _FAINT_BIRDIE_DB = -20.0  # a stronger birdie always shows in the quiet time
+_DITHER_HZ = 10.0  # either way
 _LOW_MOON_DEG = 10.0
 _NARROW_BEAM_DEG = 2.0  # what a compass and a spirit level achieve
 _PITCHES_HZ = (400.0, 1600.0)  # the CW pitches of rigs, up to WSJT-X's tone
@@ -30,6 +31,7 @@ class Circumstances:
     carrier_in_band: bool
     tone_heard: bool  # leakage or sidetone, with the key down
     hand_keyed: bool = False
+    by_wsjtx: bool = False
     echo_early_s: float | None = None  # a tone at the echo's frequency began so long before the echo was due
     dish: Literal["unknown", "on", "off"] = "unknown"
     moon_noise_db: float | None = None  # the rise over cold sky, if it has been measured
@@ -53,7 +55,8 @@ def notes(finding: Finding, known: Circumstances) -> tuple[Advice, ...]:
             _unchecked(finding, known),
             _unsearched(finding),
         ]
-    return tuple(filter(None, (_echo_early(finding, known), *found, _no_quiet(finding), _birdie(finding))))
+    always = _dither(finding, known), _tight_filter(finding), _no_quiet(finding), _birdie(finding)
+    return tuple(filter(None, (_echo_early(finding, known), *found, *always)))
 
 
 def _misplaced(finding: Finding, known: Circumstances) -> Advice | None:
@@ -170,19 +173,35 @@ def _hop_test(finding: Finding, known: Circumstances) -> Advice | None:
 def _echo_early(finding: Finding, known: Circumstances) -> Advice | None:
     if known.echo_early_s is None or finding.checked:
         return None
-    text = f"A loud signal at the echo's frequency starts {known.echo_early_s:.1f} s before the echo is due."
+    text = f"A signal at the echo's frequency starts about {known.echo_early_s:.1f} s before the echo is due."
     cure = "Correct the times of the pulses, or the receiver's latency: they are probably that much late."
     return Advice(name="out-of-time", text=text, cure=cure)
 
 
+def _tight_filter(finding: Finding) -> Advice | None:
+    if not finding.evidence.flattened:
+        return None
+    text = "The filter leaves little plain noise beside the echo. That costs 2 dB, and a loud echo reads low."
+    return Advice(name="tight-filter", text=text, cure="Choose a wider filter, with the echo in its middle.")
+
+
+def _dither(finding: Finding, known: Circumstances) -> Advice | None:
+    found, w50_hz = finding.result.measurement, finding.result.predicted_w50_hz
+    lines_up = found.detected and (found.w50_hz or 0.0) < 2 * w50_hz + 1
+    if not known.by_wsjtx or finding.checked or w50_hz > _DITHER_HZ or lines_up:
+        return None
+    text = "If WSJT-X's Dither is on, it scatters so narrow an echo, which is then missed or reads low."
+    return Advice(name="dither", text=text, cure="Turn Dither off in WSJT-X.")
+
+
 def _wandering(finding: Finding) -> Advice | None:
     peaks_hz = finding.loud_peaks_hz
-    if not peaks_hz or finding.result.measurement.refusal:
+    if not peaks_hz:
         return None
     text = (
         f"{len(peaks_hz)} pulses each had a loud signal, between {round(min(peaks_hz)):+d} and "
         f"{round(max(peaks_hz)):+d} Hz, but they do not line up. That is another station, or an echo through "
-        "a wandering oscillator, for which the limit does not hold."
+        "a wandering oscillator or WSJT-X's Dither, for which the limit does not hold."
     )
     return Advice(name="wandering", text=text, cure="Look at the waterfall, and let the receiver warm up.")
 

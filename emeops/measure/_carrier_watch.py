@@ -134,6 +134,7 @@ class CarrierWatch:
         onset = scout.onset(searched, faint=awaited)
         if onset is None or self._is_an_echo(onset, expected):
             return
+        self.own.note_onset(onset, expected)
         if old := self._followed:
             if not self._takes_over(onset, old, expected):
                 return
@@ -146,7 +147,9 @@ class CarrierWatch:
             from_echo_hz = min(
                 from_echo_hz, abs(expected.transmit_hz + expected.doppler_hz - onset.frequency_hz)
             )
-        self._followed = _Followed(ToneFollower(onset, expected.delay_s, from_echo_hz))
+        self._followed = _Followed(
+            ToneFollower(onset, expected.delay_s, from_echo_hz, self.own.may_be_sidetone)
+        )
         for piece in self._history:
             self._followed.follower.feed(piece)
 
@@ -199,7 +202,7 @@ class CarrierWatch:
             return stronger
         if expected.reported_for(onset.time_s - LOOK_S, PROMPT_S):
             return True
-        like_a_birdie = old.is_on(onset.time_s) and (old.announced is None or since_s > _BIRDIE_AFTER_S)
+        like_a_birdie = old.is_on(onset.time_s) and since_s > _BIRDIE_AFTER_S
         near = self.own.may_be_sidetone or self.own.is_near(onset.frequency_hz, expected.transmit_hz)
         return like_a_birdie and near and not onset.faint
 

@@ -22,6 +22,7 @@ class Evidence:
     quiet_share: float  # the quiet time over the echo's time
     hops: HopTest | None
     stayed_behind: bool  # a signal that noise cannot explain did not follow the hops
+    flattened: bool  # the filter's shape had to be divided out
     birdies_hz: tuple[float, ...]  # where lines were taken out of many pulses, less the predicted centre
     removed: Spectrum  # the S/N, as a ratio, that went out of each bin with the birdies
     noise_ratio: float  # the noise while the echo was due over that in the quiet time

@@ -58,4 +58,6 @@ def may_be_hand_keyed(tone: KeyedTone, expected: Expected, own: OwnCarrier) -> b
     if is_a_neighbours(tone, expected, own):
         return False
     # With no leakage to hear, the echo itself is the first tone to come on.
-    return own.may_be_sidetone or not own.is_on_the_echo(tone, expected.transmit_hz, expected)
+    return own.may_be_sidetone or not own.is_on_the_echo(
+        tone.frequency_hz, tone.time_s, expected.transmit_hz, expected
+    )

@@ -1,6 +1,6 @@
 """Follows one keyed tone in a narrow band: when it is on, how strong, at what frequency and drift."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,10 +59,11 @@ class ToneFollower:
     """Is fed the stream from `BEFORE_S` ahead of an onset.
 
     The tone's own echo comes `delay_s` after it and `echo_offset_hz` away, and must not lengthen it.
+    A tone `at_a_pitch`, as a sidetone is, stands still in the samples, not on the air, as the dial moves.
     """
 
-    def __init__(self, onset: Onset, delay_s: float, echo_offset_hz: float) -> None:
-        self.onset = onset
+    def __init__(self, onset: Onset, delay_s: float, echo_offset_hz: float, at_a_pitch: bool) -> None:
+        self.onset, self._at_a_pitch = onset, at_a_pitch
         self._delay_s, self._echo_offset_hz = delay_s, abs(echo_offset_hz)
         self._converter = Downconverter(onset.frequency_hz, _HALF_BAND_HZ)
         self._values: Complexes = np.zeros(0, np.complex64)
@@ -71,6 +72,8 @@ class ToneFollower:
         self._keying: _Keying | None = None
 
     def feed(self, block: Block) -> None:
+        if self._at_a_pitch:
+            block = replace(block, zero_hz=self.onset.frequency_hz - self.onset.pitch_hz)
         narrow = self._converter.push(block)
         if not len(narrow.values):
             return

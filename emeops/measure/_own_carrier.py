@@ -8,12 +8,12 @@ from dataclasses import replace
 from emeops.measure._chain import ReceiveChain
 from emeops.measure._keyed_tone import KeyedTone
 from emeops.measure._oscillator import Oscillator, Reading
+from emeops.measure._scout import LOOK_S, Onset
 from emeops.measure._transmissions import MODULATED, PROMPT_S, Expected, Keyed
 
 MATCHED_SHARE = 0.6  # of a reported transmission that its carrier must fill; WSJT-X fills 0.7 or more
 _WSJTX_TONE_S = (0.2, 2.5)  # after PTT: its usual delay, and a tone of 2.3 s, though PTT may stay on
 _LENGTH_ERROR_S = 0.5  # the pulses at Rapperswil, all meant to be 2 s, lasted up to 2.4
-_NEAR_ECHO_HZ = 5.0
 _ON_TIME_S = 0.03  # a report that is no further out is better than the edges of a tone
 _MOVED_HZ = 25.0  # a greater jump between two carriers is a hand on the dial, not an oscillator or dither
 _UNSEEN_DRIFT_HZ_S = 0.2
@@ -67,21 +67,32 @@ class OwnCarrier:
             heard.end_s < keyed.end_s - early_s - _ON_TIME_S
         )
 
-    def is_on_the_echo(self, tone: KeyedTone, transmit_hz: float, expected: Expected) -> bool:
+    def is_on_the_echo(
+        self,
+        frequency_hz: float,
+        time_s: float,
+        transmit_hz: float,
+        expected: Expected,
+        doubt_hz: float = 5.0,
+    ) -> bool:
         """Tell whether a tone is where the echo should be, and not the carrier. A sidetone may be."""
-        error_hz = self.chain.oscillator.error_hz(tone.time_s)
-        offset_hz = tone.frequency_hz - transmit_hz - self.moved_hz - error_hz
-        on_echo = abs(offset_hz - expected.doppler_hz) < expected.window_hz + _NEAR_ECHO_HZ
-        return on_echo and abs(offset_hz) > expected.window_hz + _NEAR_ECHO_HZ
+        offset_hz = frequency_hz - transmit_hz - self.moved_hz - self.chain.oscillator.error_hz(time_s)
+        return abs(offset_hz - expected.doppler_hz) < expected.window_hz + doubt_hz < abs(offset_hz)
+
+    def note_onset(self, onset: Onset, expected: Expected) -> None:
+        """Note a signal that comes on at the echo's frequency with the key down: the times are then wrong."""
+        keyed = expected.reported_for(onset.time_s)
+        if keyed and self.is_on_the_echo(
+            onset.frequency_hz, onset.time_s, keyed.frequency_hz, expected, _MOVED_HZ
+        ):
+            late_s = onset.time_s - LOOK_S - keyed.start_s
+            if late_s > PROMPT_S or not self.may_be_sidetone:
+                self.echo_early_s = max(expected.delay_s - late_s, self.echo_early_s or 0.0)
 
     def take_reported(self, tone: KeyedTone, keyed: Keyed, expected: Expected) -> None:
         """Read the receiver's error from a tone, if it is the carrier of that reported transmission."""
-        late_s = tone.start_s - keyed.start_s
-        on_echo = self.is_on_the_echo(tone, keyed.frequency_hz, expected)
-        unlike_a_carrier = late_s > PROMPT_S or tone.fading
-        if on_echo and tone.length_s > PROMPT_S and (unlike_a_carrier or not self.may_be_sidetone):
-            self.echo_early_s = expected.delay_s - late_s
-        if on_echo and unlike_a_carrier:
+        on_echo = self.is_on_the_echo(tone.frequency_hz, tone.time_s, keyed.frequency_hz, expected)
+        if on_echo and tone.start_s - keyed.start_s > PROMPT_S:
             return
         if keyed.source == MODULATED or tone.fading or not (tone.unbroken and _is_as_long(tone, keyed)):
             return

@@ -76,7 +76,8 @@ class PassbandFinder:
         (rate_hz, is_iq), size = self._kind, len(self._frames[0])
         kept, step_hz = slice(0 if is_iq else size // 2, None), rate_hz / size
         frames = np.array([frame[kept] for frame in self._frames])
-        totals = frames.sum(axis=1)
+        runs_of_bins = frames[:, : frames.shape[1] // 16 * 16].reshape(len(frames), -1, 16)
+        totals = np.median(runs_of_bins, axis=2).sum(axis=1)  # without lines, such as a sidetone
         power = np.median(frames[totals >= _MUTED * np.percentile(totals, 85)], axis=0)
         level = median_filter(power, int(_SMOOTH_HZ / step_hz) | 1, mode="nearest") + 1e-300
         first, last, plateau = _plateau(level)

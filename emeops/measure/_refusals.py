@@ -9,6 +9,7 @@ from emeops.measure.stack import Stack, _db, _Look
 from emeops.messages.log import Measurement
 
 TOO_STRONG_DB = 12.0  # over the prediction: twice what a wrong power and a wrong dish size would give
+LOSSES = 1.26  # a decibel on every limit, for the relays, latency and AGC that benchmarks/stations.py draws
 _FAR_TOO_STRONG_DB = 25.0  # no station file is so wrong about a station
 _LOUDEST_DB = 15.0  # that can hear an echo as loud as this
 _MOSTLY_STEADY = 0.55
@@ -110,7 +111,7 @@ def judged(stack: Stack, needs_quiet: bool = True) -> Measurement:
         detected=False,
         false_alarm_probability=1.0,
         shuffled_probability=found.shuffled_probability,
-        snr_limit_db=_db(max(upper_snr, look.detection.limit) + _hidden_snr(look)),
+        snr_limit_db=_db(max(upper_snr, look.detection.limit) * LOSSES + _hidden_snr(look)),
         limit_low_hz=low_hz,
         limit_high_hz=high_hz,
         refusal=f"A signal of {found.snr_db:+.0f} dB at {round(found.offset_hz):+d} Hz {doubt}",
@@ -122,7 +123,7 @@ def _limit_judged(look: _Look) -> Measurement:
     if look.limited_hz is None:
         reason = "No noise is left beside the echo to compare it with. Choose a wider filter, or hop less."
         return replace(look.measurement, snr_limit_db=None, refusal=reason)
-    limit, hidden_snr = look.detection.limit, _hidden_snr(look)
+    limit, hidden_snr = look.detection.limit * LOSSES, _hidden_snr(look)
     birdie = "A birdie" if look.measurement.count > 1 else "What may be a birdie"
     reason = f"{birdie} lies on the echo's place, and could hide it. {_MOVE}"
     refusal = reason if hidden_snr > 3 * limit else None

@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from emeops.measure._evidence import Evidence
 from emeops.measure._oscillator import Reading
 from emeops.measure._reception import Reception, corrected
-from emeops.measure._refusals import is_on_time, judged
+from emeops.measure._refusals import LOSSES, is_on_time, judged
 from emeops.measure._stretches import Unmeasurable
 from emeops.measure._survey import Limit, Place, Survey
 from emeops.measure._track import Track
@@ -29,7 +29,7 @@ from emeops.messages.receiver import Calibration
 _WINDOW_SHARE = 0.8  # of the false-alarm probability; the rest is spent beyond the window
 _KEPT_PULSES, _KEPT_BYTES = 12, 48 << 20  # of live samples, for stacking them again elsewhere
 _KEPT_RECORDED = 1000
-_UNFADING = 1.15  # the loudest pulse over the mean; three pulses of a narrow echo are so even 1 time in 50
+_UNFADING = 1.35  # the loudest pulse over the mean; five pulses of a narrow echo are so even 1 time in 70
 
 
 @dataclass(frozen=True)
@@ -271,7 +271,7 @@ def _widened(measurement: Measurement, limit: Limit | None) -> Measurement:
         return measurement
     return replace(
         measurement,
-        snr_limit_db=max(measurement.snr_limit_db, 10 * np.log10(limit.snr).item()),
+        snr_limit_db=max(measurement.snr_limit_db, 10 * np.log10(limit.snr * LOSSES).item()),
         limit_low_hz=min(limit.low_hz, measurement.limit_low_hz or 0.0),
         limit_high_hz=max(limit.high_hz, measurement.limit_high_hz or 0.0),
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emeops.measure._flattening import TIGHT
 from emeops.measure.cleaning import impulse_gain, steady_gain
 from emeops.measure.pulse import Pulse
 from emeops.measure.samples import Complexes, Floats
@@ -9,7 +10,6 @@ from emeops.measure.spectra import Average, fast_length, grid_hz, periodogram, r
 
 _STOPPED = 0.3  # the passband ends where the noise has fallen to this share
 _SHOULDER_HZ = 100.0
-_TIGHT = 2.0  # of w90; in a passband that ends nearer, a filter's hump and an echo cannot be told apart
 _LEAST_SIDE_HZ = 20.0
 _LEAST_SIDE = 0.9  # of w90; with less, the echo's own wings are taken for noise and it reads a decibel low
 
@@ -36,7 +36,7 @@ def _shoulder(side: int, step_hz: float, w90_hz: float) -> int:
 
     A passband that is then tight keeps them, since its shape will be divided out.
     """
-    spare = side - int(_TIGHT * w90_hz / step_hz) + 1
+    spare = side - int(TIGHT * w90_hz / step_hz) + 1
     return max(0, min(round(_SHOULDER_HZ / step_hz), side // 4, spare))
 
 

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from emeops.measure._evidence import Evidence, line_log_odds, steady_share
+from emeops.measure._flattening import flattened, needs_flattening
 from emeops.measure._shuffle import Shuffles
 from emeops.measure.capture import Heard
 from emeops.measure.delay import Edges, lateness_s
@@ -14,7 +15,6 @@ from emeops.measure.detect import Detection, Search, detect, pulses_needed
 from emeops.measure.estimate import estimate
 from emeops.measure.odds import THRESHOLD, looks_factor
 from emeops.measure.pulse import Pulse, on_grid
-from emeops.measure.pulse_spectrum import _TIGHT
 from emeops.measure.samples import Flags, Floats
 from emeops.measure.spectra import REFERENCE_HZ, Average, convolve, grid_hz, regrid
 from emeops.measure.tones import Tone
@@ -24,7 +24,6 @@ from emeops.messages.log import Measurement
 _MOST_SHOWN_BINS = 400
 _SUSPECT_SHARE = 0.08  # of the pulses: with a line taken out of so many, the others may have kept it
 _REPORTED_SHARE = 0.3  # of the pulses: a line taken out of so many is worth telling the operator of
-_FILTER_DETAIL_HZ = 60.0
 
 
 @dataclass(frozen=True)
@@ -78,23 +77,6 @@ def _on_grid_of(quiet: Average, average: Average) -> Average:
     if (quiet.step_hz, len(quiet.power)) == (average.step_hz, len(average.power)):
         return quiet
     return quiet.merged(replace(average, seconds=average.seconds * 0))
-
-
-def _over_quiet_shape(average: Average, quiet: Average) -> Average:
-    """Return the spectrum divided by the quiet time's, which has the filter's shape and no echo.
-
-    The quiet time's own noise multiplies the variance by 1 + T_echo / T_quiet.
-    """
-    usable = average.usable & quiet.usable
-    bell = np.hanning(2 * round(_FILTER_DETAIL_HZ / average.step_hz) + 3)
-    shape = convolve(quiet.power * usable, bell) / np.maximum(convolve(usable.astype(float), bell), 1e-9)
-    return replace(
-        average,
-        power=np.where(usable, average.power / np.maximum(shape, 1e-9), 0.0),
-        seconds=average.seconds * usable,
-        taper_loss=average.taper_loss + quiet.taper_loss * average.total_s / quiet.total_s,
-        flat=True,
-    )
 
 
 class Stack:
@@ -177,11 +159,8 @@ class Stack:
         """Return the spectrum as it was searched, and what was found in it."""
         quiet = self._off and _on_grid_of(self._off, average)
         birdies = self._birdies(average, _SUSPECT_SHARE)
-        if quiet and (average.usable & quiet.usable).sum() > 8:
-            low_hz, high_hz = average.offsets_hz[average.usable][[0, -1]]
-            if min(-low_hz, high_hz) < _TIGHT * pulse.width_hz(0.9):
-                average, quiet = _over_quiet_shape(average, quiet), None
-                birdies = np.zeros_like(birdies)  # what is left of one has been divided out too
+        if quiet and needs_flattening(average, quiet, search.reach_hz, pulse.width_hz(0.9)):
+            average, quiet = flattened(average, quiet)
         return average, detect(average, quiet, search, birdies, self._tones)
 
     def _look(self) -> _Look:
@@ -210,6 +189,7 @@ class Stack:
             quiet_share=self._off.total_s / self._on.total_s if self._off else 0.0,
             hops=hops,
             stayed_behind=stayed_behind,
+            flattened=average.flat,
             birdies_hz=tuple((birdies_hz + shift_hz).tolist()),
             removed=Spectrum(
                 start_hz=float(average.offsets_hz[0]) + shift_hz,

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
+from emeops.measure._refusals import judged
+from emeops.measure._series import _WINDOW_SHARE
 from emeops.measure.birdies import Birdies
 from emeops.measure.stack import Stack, measure_pulse
 from tests.measure.signals import hear, times_of
@@ -38,18 +41,21 @@ class Sums:
 
 
 def detections(case, snr_db, trials, seed, pulses=10, ours=True):
-    """The shares of trials detected at 0.001, by us and by WSJT-X's sum, on the same samples."""
+    """The shares of trials detected at 0.001, by us and by WSJT-X's sum, on the same samples.
+
+    Ours pays for the search beyond the window and may be refused, as a station's verdict does and may.
+    """
     random, found = np.random.default_rng(seed), np.zeros(2)
     for _ in range(trials):
         stack, sums, birdies = Stack(), Sums(), Birdies()
         offset_hz = random.uniform(-0.8, 0.8) * case.search_hz
         for index in range(pulses):
-            pulse = case.pulse(index)
+            pulse = replace(case.pulse(index), share=_WINDOW_SHARE)
             block = case.block(random, pulse, snr_db, offset_hz)
             sums.add(case, pulse, block)
             if ours:
                 stack.add(hear(pulse, block, birdies))
-        found += ours and stack.measurement().detected, sums.chance() <= 0.001
+        found += ours and judged(stack).detected, sums.chance() <= 0.001
     return found / trials
 
 

@@ -28,6 +28,15 @@ class Birdie:
 
 
 @dataclass(frozen=True)
+class Neighbour:
+    """Another station's carrier, `offset_hz` from ours and keyed in `spans_s` from the first sample."""
+
+    level_db: float
+    offset_hz: float
+    spans_s: tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
 class Setup:
     """The defaults are a faultless dongle and a keyer on 23 cm. Levels are dB over the noise in 2500 Hz."""
 
@@ -81,6 +90,7 @@ class Setup:
     deaf_noise_db: float = -15.0  # the noise while that relay is over
 
     birdies: tuple[Birdie, ...] = ()
+    neighbours: tuple[Neighbour, ...] = ()
     impulses_per_s: float = 0.0
     impulse_db: float = 25.0  # their usual peak
 

@@ -163,6 +163,9 @@ class Synthesis:
                 values += _amplitude(birdie.level_db) * hears * self._mixed(times_s, air_hz)
             elif abs(place_hz := self._own_birdie_hz(air_hz, middle_s)) < 0.48 * self.rate_hz:
                 values += _amplitude(birdie.level_db) * _phasor(place_hz * times_s)
+        for neighbour in setup.neighbours:
+            keyed = sum((times_s >= start_s) & (times_s < end_s) for start_s, end_s in neighbour.spans_s) > 0
+            values += _amplitude(neighbour.level_db) * keyed * self._mixed(times_s, neighbour.offset_hz)
         if setup.impulses_per_s:
             count = self._random.poisson(setup.impulses_per_s * len(times_s) / self.rate_hz)
             places = self._random.integers(len(times_s), size=count)
