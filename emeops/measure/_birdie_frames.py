@@ -16,7 +16,8 @@ from emeops.measure.birdies import (
     without,
 )
 from emeops.measure.pulse import Pulse
-from emeops.measure.samples import Complexes, Floats, shift_down
+from emeops.measure.samples import Complexes, Flags, Floats, shift_down
+from emeops.measure.spectra import fast_length, periodogram
 from emeops.measure.tones import Tone, steady_tones
 
 _ENOUGH_QUIET_S = 0.5  # with less, birdies are also told by their narrowness
@@ -32,6 +33,16 @@ class Frame:
     zero_hz: float  # where 0 Hz lies in the memories, once the motion is removed
     lines: LineMemory
     tones: LineMemory
+
+
+@dataclass(frozen=True)
+class _Sighting:
+    """The steady lines that one frame shows."""
+
+    in_echo: Lines
+    in_quiet: Lines
+    offsets_hz: Floats  # from the echo's predicted centre
+    heights: Floats  # in the echo's time
 
 
 def frames_of(pulse: Pulse, baseband: Baseband, stretches: Stretches, birdies: Birdies) -> list[Frame]:
@@ -52,29 +63,61 @@ def without_birdies(
     pulse: Pulse, baseband: Baseband, stretches: Stretches, frames: list[Frame]
 ) -> tuple[Baseband, tuple[float, ...]]:
     """Return the samples with steady lines brought down to the noise, and where those lines were."""
-    on, off, rate_hz, half_band_hz = stretches.echo, stretches.quiet, baseband.rate_hz, baseband.half_band_hz
+    on, off, rate_hz = stretches.echo, stretches.quiet, baseband.rate_hz
+    values = baseband.values.copy()
+    sightings = [_sighting(frame, baseband, stretches) for frame in frames]
+    lines_hz: list[float] = []
+    for frame, seen, own in zip(frames, sightings, _sharpest(sightings, frames, on), strict=True):
+        values[on] = _without_moving(_some(seen.in_echo, own), values[on], frame.motion_hz[on], rate_hz)
+        values[off] = _without_moving(_some(seen.in_quiet, own), values[off], frame.motion_hz[off], rate_hz)
+        lines_hz += seen.offsets_hz[own].tolist()
+
     told_by_width = length(off) < _ENOUGH_QUIET_S * rate_hz and not _like_a_line(pulse, length(on) / rate_hz)
     spared_hz = 0.0 if told_by_width else pulse.reach_hz + pulse.width_hz(0.9) + 2 * abs(pulse.sweep_hz_s)
-
-    values = baseband.values.copy()
-    lines_hz: list[float] = []
     for frame in frames:
-        motion_hz = frame.motion_hz
-        # Sought in the samples as they came, so that each frame's memory sees every line
-        raw = shift_down(baseband.values, motion_hz, rate_hz)
-        sought = rate_hz, frame.zero_hz, half_band_hz, frame.lines
-        if length(off):
-            in_echo, in_quiet = steady_lines(raw[on], raw[off], *sought)
-            values[off] = _without_moving(in_quiet, values[off], motion_hz[off], rate_hz)
-        else:
-            in_echo = known_lines(raw[on], raw[stretches.keyed], *sought)
-        found_hz = (in_echo.frequencies_hz + np.mean(motion_hz[on] - baseband.track_hz[on])).tolist()
-        lines_hz += [hz for hz in found_hz if all(abs(hz - known_hz) > 1 for known_hz in lines_hz)]
-        values[on] = _without_moving(in_echo, values[on], motion_hz[on], rate_hz)
-        still = shift_down(values[on], motion_hz[on], rate_hz)
-        narrow = narrow_lines(still, rate_hz, half_band_hz, spared_hz, pulse.width_hz(0.5))
-        values[on] = _without_moving(narrow, values[on], motion_hz[on], rate_hz)
+        still = shift_down(values[on], frame.motion_hz[on], rate_hz)
+        narrow = narrow_lines(still, rate_hz, baseband.half_band_hz, spared_hz, pulse.width_hz(0.5))
+        values[on] = _without_moving(narrow, values[on], frame.motion_hz[on], rate_hz)
     return replace(baseband, values=values), tuple(lines_hz)
+
+
+def _sighting(frame: Frame, baseband: Baseband, stretches: Stretches) -> _Sighting:
+    """Seek the steady lines of one frame in the samples as they came, so that its memory sees them all."""
+    on, off, rate_hz = stretches.echo, stretches.quiet, baseband.rate_hz
+    still = shift_down(baseband.values, frame.motion_hz, rate_hz)
+    sought = rate_hz, frame.zero_hz, baseband.half_band_hz, frame.lines
+    if length(off):
+        in_echo, in_quiet = steady_lines(still[on], still[off], *sought)
+    else:
+        in_echo = in_quiet = known_lines(still[on], still[stretches.keyed], *sought)
+    heights = np.zeros(len(in_echo.frequencies_hz))
+    if len(heights):
+        size = fast_length(2 * length(on))
+        reach = int(size / rate_hz / in_echo.frame_s / 2) + 1
+        slack = np.arange(-reach, reach + 1)
+        bins = np.rint(in_echo.frequencies_hz / rate_hz * size).astype(int) + size // 2
+        heights = periodogram(still[on], size).take(bins + slack[:, None], mode="wrap").max(axis=0)
+    offsets_hz = in_echo.frequencies_hz + np.mean(frame.motion_hz[on] - baseband.track_hz[on])
+    return _Sighting(in_echo, in_quiet, offsets_hz, heights)
+
+
+def _sharpest(sightings: list[_Sighting], frames: list[Frame], on: slice) -> list[Flags]:
+    """Flag, in each frame, the lines that stand still in it rather than in the other.
+
+    A birdie shows in both, smeared in the wrong one, and taking it out there would leave fragments.
+    """
+    if len(sightings) == 1:
+        return [np.ones(len(sightings[0].heights), bool)]
+    air, receiver = sightings
+    smear_hz = np.ptp(frames[1].motion_hz[on] - frames[0].motion_hz[on])
+    # A line that the quiet time shows in the wrong frame is misplaced by a cycle's motion, about twice that.
+    same = np.abs(air.offsets_hz[:, None] - receiver.offsets_hz) < 2 * smear_hz + 1
+    sharper_on_air = air.heights[:, None] >= receiver.heights
+    return [np.all(~same | sharper_on_air, axis=1), np.all(~same | ~sharper_on_air, axis=0)]
+
+
+def _some(lines: Lines, kept: Flags) -> Lines:
+    return Lines(lines.frequencies_hz[kept], lines.noise[kept], lines.frame_s)
 
 
 def faint_tones(
@@ -99,6 +142,6 @@ def _like_a_line(pulse: Pulse, heard_s: float) -> bool:
 
 
 def _without_moving(lines: Lines, values: Complexes, motion_hz: Floats, rate_hz: float) -> Complexes:
-    if not len(lines.frequencies_hz):
+    if not (len(lines.frequencies_hz) and len(values)):
         return values
     return shift_down(without(lines, shift_down(values, motion_hz, rate_hz), rate_hz), -motion_hz, rate_hz)

@@ -19,6 +19,7 @@ _STEADY = 0.06  # of a line's power is there in the quiet time; an echo 0.4 s la
 _KEPT = 0.97  # of the memory, at each pulse
 _ORDERS_A_SECOND = 10  # of the polynomial that follows a line's drift and fading: 3 Hz either way
 _NOTCH_HZ = 3.0  # either side of a line may go out with it
+_MOST_REMEMBERED = 15.0  # times the noise; or a strong line that moves on would leave a trail of ghosts
 _MOST_LINES = 100
 _USUAL_QUIET_S = 1.0
 _ALIKE = 3.0  # a ratio of powers
@@ -175,7 +176,8 @@ def steady_lines(
         _over_floor(values, rate_hz, size, offsets_hz, 100 / frame_s) for values in (on, off)
     )
     # Kept below any line of this pulse, which knows better where a drifting one is now
-    remembered = np.tanh(_is_line(*memory.add(first, on_power, off_power)) / 1e3)
+    capped = np.minimum(1, _MOST_REMEMBERED / np.maximum(off_power, 1))
+    remembered = np.tanh(_is_line(*memory.add(first, on_power * capped, off_power * capped)) / 1e3)
     # A line under a much louder echo stays, since the echo would go out with it.
     notch = np.ones(2 * round(_NOTCH_HZ / _STEP_HZ) + 1)
     matters = convolve(off_power, notch) > _STEADY * convolve(on_power, notch)
