@@ -202,7 +202,7 @@ class CarrierWatch:
             return stronger
         if expected.reported_for(onset.time_s - LOOK_S, PROMPT_S):
             return True
-        like_a_birdie = old.is_on(onset.time_s) and since_s > _BIRDIE_AFTER_S
+        like_a_birdie = old.is_on(onset.time_s) and (since_s > _BIRDIE_AFTER_S or earlier.noise_rose)
         near = self.own.may_be_sidetone or self.own.is_near(onset.frequency_hz, expected.transmit_hz)
         return like_a_birdie and near and not onset.faint
 

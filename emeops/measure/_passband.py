@@ -31,7 +31,7 @@ class PassbandFinder:
     def __init__(self) -> None:
         self._kind = (0.0, False)
         self._rest: Samples = np.empty(0, np.float32)
-        self._next_s = 0.0
+        self._next_s = self._zero_hz = 0.0
         self._frames: deque[Floats] = deque(maxlen=_FRAMES)
         self._unfitted = 0
         self._plateau: tuple[float, float, float] | None = None  # its edges, and its height over the floor
@@ -45,11 +45,13 @@ class PassbandFinder:
             self._frames.clear()
         if block.rate_hz > _WIDEST_RATE_HZ:
             return
-        follows = abs(block.start_s - self._next_s) < 0.01
+        # A step of the dial within a frame would spread a strong line into a plateau.
+        follows = abs(block.start_s - self._next_s) < 0.01 and abs(block.zero_hz - self._zero_hz) < _BIN_HZ
         values = np.concatenate([self._rest, block.values]) if follows else block.values
         size = fast_length(block.rate_hz / _BIN_HZ)
         whole = len(values) // size * size
         self._rest, self._next_s, self.wanted_hz = values[whole:], block.end_s, wanted_hz
+        self._zero_hz = block.zero_hz
         for frame in values[:whole].reshape(-1, size):
             if np.isfinite(frame).all() and frame.any():
                 self._frames.append(np.abs(np.fft.fftshift(np.fft.fft(frame * _taper(size)))) ** 2)

@@ -1,6 +1,6 @@
 """The noise under an echo: a polynomial through the spectrum beside it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ _FEW_TERMS, _MOST_TERMS = 5, 11
 _WORTH_A_TERM = 6.0  # the fall in chi squared
 _FINEST_HZ = 60.0  # no passband has finer detail; what has is the skirt of an echo
 _OUTLIER = 4.5  # standard deviations
+_STRONG = 4.0  # times the median; no passband rises so far, so it is a signal
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,14 @@ class Baseline:
         basis = orthonormal(self.basis, beside)
         level = _level(basis[:, beside] @ other.power[beside], basis, other.power[beside])
         return Baseline(np.where(usable, other.power / level - 1, 0.0), usable, beside, basis)
+
+
+def _without_strangers(average: Average, searched: Flags) -> Average:
+    """Return a spectrum without the strong signals outside the `searched` bins, which would bend a fit."""
+    box = np.ones(2 * round(_FINEST_HZ / 2 / average.step_hz) + 1)
+    local = convolve(average.power * average.usable, box)
+    strong = (local > _STRONG * np.median(local[average.usable])) & ~searched
+    return replace(average, seconds=average.seconds * ~strong)
 
 
 def _level(coefficients: Floats, basis: Floats, fitted: Floats) -> Floats:
@@ -81,7 +90,7 @@ def _fit(average: Average, usable: Flags, echo: Flags, searched: Flags, width_hz
 
     # A strong signal would bend the first fit too far for it to show as an outlier.
     local = convolve(power * beside, box) / np.maximum(convolve(beside.astype(np.float64), box), 1)
-    kept = beside & (local < 4 * np.median(local[beside]))
+    kept = beside & (local < _STRONG * np.median(local[beside]))
     for _ in range(3):
         fitted = kept
         basis = orthonormal(polynomials, fitted)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emeops.measure._steady import Fit, difference_sigmas, gone_sigmas, looks_steady, prior_log_odds
-from emeops.measure.baseline import Baseline, fit_baseline, orthonormal
+from emeops.measure.baseline import Baseline, _without_strangers, fit_baseline, orthonormal
 from emeops.measure.odds import THRESHOLD, WINDOW_SHARE, Statistic, looks_factor, quantile
 from emeops.measure.samples import Flags, Floats
 from emeops.measure.spectra import REFERENCE_HZ, Average, convolve, grid_hz, quantiles_hz
@@ -170,7 +170,8 @@ def detect(
     if quiet is None:
         over_quiet = gone = steady_snr = np.zeros(len(sigmas))
     else:
-        off = _scan(quiet, search, on.baseline.applied_to(quiet))
+        searched = search.within_reach(average, max(map(abs, search.extent_hz(average))))
+        off = _scan(quiet, search, on.baseline.applied_to(_without_strangers(quiet, searched)))
         # However ragged the quiet time is elsewhere, that cannot excuse most of the peak being in it.
         plain = (off.snr > _PLAIN_SIGMAS * off.error) & (off.snr > on.snr / 2)
         # Scatter that both have is what the quiet time is there to show; only the rest discredits it.
