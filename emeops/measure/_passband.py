@@ -56,7 +56,7 @@ class PassbandFinder:
             if np.isfinite(frame).all() and frame.any():
                 self._frames.append(np.abs(np.fft.fftshift(np.fft.fft(frame * _taper(size)))) ** 2)
                 self._unfitted += 1
-        if self._unfitted >= _FRAMES_A_FIT:
+        if self._unfitted >= max(_FRAMES_A_FIT, len(self._frames) // 4):  # a fit is dear, and changes little
             self._fit()
 
     @property

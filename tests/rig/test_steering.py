@@ -71,7 +71,7 @@ def wait_for_turns(client, count=3):
 
 def test_each_mode_has_the_signs_of_wsjtx(station):
     with rig(station, 'backend = "simulator"\nover = "0 s"') as client:
-        client.wait_for(RigState)
+        client.wait_for(RigState, lambda state: state.receive_dial_hz is not None)
         for name, corrections in {
             "Full Doppler to DX Grid": lambda s, d: (d, -d),
             "Constant frequency on Moon": lambda s, d: (s / 2, -s / 2),
