@@ -44,6 +44,7 @@ class PlannedPulse(Record, frozen=True, kw_only=True):
     start: Time
     end: Time
     hop_hz: float = 0.0  # on the air, added to this pulse's carrier
+    morse: str = ""  # if not empty, this is the station's identification, and no transmission is reported
 
 
 class KeyerState(Message, frozen=True, kw_only=True):
@@ -58,3 +59,9 @@ class KeyerState(Message, frozen=True, kw_only=True):
     stuck: bool = False  # an unkey has not been confirmed: the transmitter may still be on
     # From shortly before keying until PTT is released. The rig tunes for it, and then keeps off the link.
     pulse: PlannedPulse | None = None
+    # False until every output has been reached and released, so `keyed` is only the keyer's belief.
+    connected: bool = True
+    band: str = ""  # where it transmits when armed, like "23 cm (1296.1 MHz)"
+    power_w: float | None = None  # at the feed, as the station file has it
+    identifies_as: str = ""  # the callsign that it sends in Morse; empty if identifying is the operator's job
+    reminder: str = ""  # asks the operator to identify, when that is due and the keyer will not do it

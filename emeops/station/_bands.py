@@ -1,0 +1,119 @@
+"""The amateur bands, and the ranges in which a station file lets its keyer transmit."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from emeops.errors import InputError
+from emeops.station.settings import StationFile
+from emeops.station.table import normal_key
+from emeops.station.units import format_frequency, parse_quantity
+
+# The widest amateur band, 80 m, spans a ratio of 1.14. A range far wider than that has a slip in it.
+_WIDEST_RATIO = 1.5
+_RANGE = re.compile(r"(\d.*?)\s*(?:to|\.{2,}|…|[-−–—])\s*(\d[\d.,_' ]*(.*))", re.IGNORECASE)
+_EXAMPLE = 'Write a range like "1296 to 1298 MHz", or a band like "23 cm".'
+CURE = "Correct the frequency, or give the range that your licence allows as bands in [plugins.keyer]."
+
+
+@dataclass(frozen=True)
+class Band:
+    """A range of frequencies on the air. One that is typed in the station file has no name."""
+
+    low_hz: float
+    high_hz: float
+    name: str = ""
+
+    def __str__(self) -> str:
+        edges = f"{format_frequency(self.low_hz).removesuffix(' MHz')} to {format_frequency(self.high_hz)}"
+        return f"{self.name} ({edges})" if self.name else edges
+
+    def holds(self, frequency_hz: float) -> bool:
+        return self.low_hz <= frequency_hz <= self.high_hz
+
+
+# Article 5 of the ITU Radio Regulations, taking the widest of the three regions; 81 to 81.5 GHz is its
+# footnote 5.561A. Bands that only some countries grant, such as 70 MHz and 75.5 to 76 GHz, are not here.
+AMATEUR_BANDS = (
+    Band(135.7e3, 137.8e3, "2200 m"),
+    Band(472e3, 479e3, "630 m"),
+    Band(1.8e6, 2e6, "160 m"),
+    Band(3.5e6, 4e6, "80 m"),
+    Band(5.3515e6, 5.3665e6, "60 m"),
+    Band(7e6, 7.3e6, "40 m"),
+    Band(10.1e6, 10.15e6, "30 m"),
+    Band(14e6, 14.35e6, "20 m"),
+    Band(18.068e6, 18.168e6, "17 m"),
+    Band(21e6, 21.45e6, "15 m"),
+    Band(24.89e6, 24.99e6, "12 m"),
+    Band(28e6, 29.7e6, "10 m"),
+    Band(50e6, 54e6, "6 m"),
+    Band(144e6, 148e6, "2 m"),
+    Band(220e6, 225e6, "1.25 m"),
+    Band(420e6, 450e6, "70 cm"),
+    Band(902e6, 928e6, "33 cm"),
+    Band(1240e6, 1300e6, "23 cm"),
+    Band(2300e6, 2450e6, "13 cm"),
+    Band(3300e6, 3500e6, "9 cm"),
+    Band(5650e6, 5925e6, "6 cm"),
+    Band(10e9, 10.5e9, "3 cm"),
+    Band(24e9, 24.25e9, "1.2 cm"),
+    Band(47e9, 47.2e9, "6 mm"),
+    Band(76e9, 81.5e9, "4 mm"),
+    Band(122.25e9, 123e9, "2.5 mm"),
+    Band(134e9, 141e9, "2 mm"),
+    Band(241e9, 250e9, "1 mm"),
+)
+_OTHER_NAMES = {"5cm": "6cm", "1.25cm": "1.2cm", "12mm": "1.2cm", "2.4mm": "2.5mm", "1.2mm": "1mm"}
+
+
+def band_name(frequency_hz: float) -> str:
+    """Name a frequency with its amateur band, like "23 cm (1296.1 MHz)", or alone if it is in none."""
+    frequency = format_frequency(frequency_hz)
+    return next((f"{b.name} ({frequency})" for b in AMATEUR_BANDS if b.holds(frequency_hz)), frequency)
+
+
+def read_bands(typed: Iterable[str]) -> tuple[Band, ...]:
+    """Return the ranges that the keyer's setting `bands` names, or the amateur bands if it names none."""
+    return tuple(map(_read_band, typed)) or AMATEUR_BANDS
+
+
+def _read_band(text: str) -> Band:
+    name = "".join(text.lower().replace(",", ".").split())
+    for band in AMATEUR_BANDS:
+        if band.name.replace(" ", "") == _OTHER_NAMES.get(name, name):
+            return band
+    match = _RANGE.fullmatch(text.strip())
+    if not match:
+        raise InputError(f"{text!r} is neither a range nor an amateur band. {_EXAMPLE}")
+    low, high, unit = match.groups()
+    try:
+        high_hz = parse_quantity(high, "hz")
+        low_hz = parse_quantity(low if low[-1].isalpha() else f"{low} {unit}", "hz")
+    except InputError as error:
+        raise InputError(f"{text!r} is not a range: {str(error).split('. Write')[0]}. {_EXAMPLE}") from None
+    if not low_hz < high_hz:
+        raise InputError(f"{text!r} does not rise. Give the lower edge first, and both in full.")
+    if high_hz > _WIDEST_RATIO * low_hz:
+        raise InputError(f"{text!r} is far wider than any band. Check its digits, or list each band in [ ].")
+    return Band(low_hz, high_hz)
+
+
+def outside(frequency_hz: float, bands: tuple[Band, ...]) -> str:
+    """Say that a frequency is in none of `bands`, and which is nearest. It is empty for one inside."""
+    if any(band.holds(frequency_hz) for band in bands):
+        return ""
+    nearest = min(bands, key=lambda b: min(abs(frequency_hz - b.low_hz), abs(frequency_hz - b.high_hz)))
+    which = "the amateur bands" if bands is AMATEUR_BANDS else "the bands in [plugins.keyer]"
+    return f"{format_frequency(frequency_hz)} is outside {which}. The nearest is {nearest}."
+
+
+def out_of_band_warning(file: StationFile) -> str:
+    """Give the cause and the cure if the keyer would refuse the station's frequency, or else nothing."""
+    typed = {normal_key(key): value for key, value in file.plugins.get("keyer", {}).items()}.get("bands", [])
+    try:
+        bands = read_bands(map(str, typed if isinstance(typed, list | tuple) else [typed]))
+    except InputError as error:
+        return f"[plugins.keyer] bands: {error}"
+    cause = outside(file.station.radio.frequency_hz, bands)
+    return cause and f"{cause} Predictions work there, but the keyer will not transmit. {CURE}"
