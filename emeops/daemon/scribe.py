@@ -50,9 +50,16 @@ class Scribe:
         session: Session,
         predict: Callable[[float], Prediction],
         respond: Respond,
+        *,
+        made_in: Session | None = None,
     ) -> None:
+        """`session` is the running one. `made_in` is the `session` of the `Log` request."""
+
         def add(logbook: Logbook) -> bool:
             entry = observation
+            if made_in and made_in.id != session.id:
+                logbook.begin_session(made_in)
+                entry = replace(entry, session_id=made_in.id)
             if entry.prediction is None:
                 with suppress(InputError):  # a date outside the ephemeris is no reason to lose it
                     entry = replace(entry, prediction=predict(entry.time_s).brief())

@@ -64,3 +64,4 @@ class SessionLog(Record, frozen=True, kw_only=True):
     session: Session
     total: int  # observations in the session
     observations: tuple[Observation, ...]  # the latest of them, oldest first
+    damaged: int = 0  # of those asked for, how many could not be read and were left out

@@ -7,7 +7,7 @@ from msgspec import UNSET, Meta, Raw, Struct, UnsetType
 from emeops.messages.base import Name, Time
 from emeops.messages.daemon import State, Status
 from emeops.messages.echoes import EchoBox
-from emeops.messages.log import Observation
+from emeops.messages.log import Observation, Session
 from emeops.messages.prediction import Prediction
 from emeops.messages.rig import RigState
 from emeops.messages.rotator import RotatorState
@@ -49,10 +49,11 @@ class Forward(_Request, frozen=True, kw_only=True, tag="plugin"):
     arguments: dict[str, Any] = {}
 
 
-class Log(_Request, frozen=True, kw_only=True, tag="log"):
+class Log(_Request, frozen=True, kw_only=True, tag="log", omit_defaults=True):
     """Answered, once the observation is on disk, with whether its id was new."""
 
     observation: Observation
+    session: Session | None = None  # in which it was made, if it may have waited since; null for this one
 
 
 class ReadLog(_Request, frozen=True, kw_only=True, tag="read_log"):
