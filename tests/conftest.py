@@ -13,6 +13,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def own_state_folder(tmp_path_factory, monkeypatch):
+    """Keep each test's commands from finding the daemons of the user, or of another test."""
+    monkeypatch.setenv("EMEOPS_STATE", str(tmp_path_factory.mktemp("state")))
+
+
 @pytest.fixture
 def daemon(tmp_path):
     """Start a daemon. `time=None` gives it the real clock."""

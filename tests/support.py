@@ -1,10 +1,12 @@
 """What tests of every package share."""
 
+import atexit
 import os
 import shutil
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from itertools import count
 from pathlib import Path
@@ -35,6 +37,10 @@ frequency = "10368.1 MHz"
 power = "50 W"
 noise_figure = "0.8 dB"
 """
+
+# `emeops stop` can reach every daemon recorded in the state folder, so tests and benchmarks have their own.
+os.environ["EMEOPS_STATE"] = tempfile.mkdtemp(prefix="emeops-state-")
+atexit.register(shutil.rmtree, os.environ["EMEOPS_STATE"], ignore_errors=True)
 
 # Below the range that the system hands to outgoing connections, and a block for each process
 _ports = count(10_000 + os.getpid() % 100 * 200)

@@ -2,7 +2,9 @@
 
 import json
 import re
+import sys
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +13,6 @@ import typer
 from rich.console import Console
 
 from emeops.errors import InputError
-from emeops.station.file import load_bus_settings
 from emeops.station.model import Aim
 from emeops.station.table import read_table
 
@@ -19,10 +20,22 @@ if TYPE_CHECKING:
     from emeops.bus.client import Client
     from emeops.messages import Message
 
-Config = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The station file.")]
+DEFAULT_FILE = Path("station.toml")
+
+Config = Annotated[
+    Path,
+    typer.Option(
+        "--config",
+        "-c",
+        metavar="FILE",
+        help=f"The station file; without it, {DEFAULT_FILE} in this folder.",
+        default_factory=lambda: DEFAULT_FILE,
+        show_default=False,
+    ),
+]
 OptionalConfig = Annotated[
     Path | None,
-    typer.Option("--config", "-c", metavar="FILE", help="The station file; without it, the defaults."),
+    typer.Option("--config", "-c", metavar="FILE", help="The station file; it may be left out."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -30,11 +43,32 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 console = Console(markup=False, highlight=False, emoji=False)
 
 
-def connect(config: Path | None, topics: Iterable[type["Message"]] | None = None) -> "Client":
-    """A client of the daemon that this station file names."""
+def connect(
+    config: Path | None,
+    topics: Iterable[type["Message"]] | None = None,
+    *,
+    check: bool = True,
+    timeout_s: float = 5.0,
+) -> "Client":
+    """Return a client of the daemon that runs this station file, or station.toml without one.
+
+    It raises `InputError` if the daemon runs another station, and `BusError` if none answers. Only a command
+    that changes nothing may turn `check` off. With no file at all, the default ports are taken on trust.
+    """
+    from emeops.bus._identity import difference, require_same_station
+    from emeops.bus._running import locate
     from emeops.bus.client import Client
 
-    return Client(load_bus_settings(config) if config else None, topics)
+    bus, file = locate(config or DEFAULT_FILE, needed=config is not None)
+    with ExitStack() as on_refusal:
+        client = on_refusal.enter_context(Client(bus, topics, timeout_s=timeout_s))
+        if check and file:
+            state = client.state().state
+            require_same_station(file, state)
+            if state.origin and (edit := difference(file, state.origin)):
+                print(f"{file.path.name} has changed: {edit}. That needs a restart.", file=sys.stderr)
+        on_refusal.pop_all()
+    return client
 
 
 def print_json(value: object) -> None:

@@ -4,7 +4,9 @@ from typing import Annotated
 
 import typer
 
+from emeops.cli._ports import first_free_port, remember_station, with_ports
 from emeops.errors import InputError
+from emeops.station._bands import out_of_band_warning
 from emeops.station.file import parse_station_file
 from emeops.station.locator import locator_of, site_from_locator
 from emeops.station.model import Radio
@@ -40,15 +42,20 @@ def init(
         return text
 
     frequency = _ask("Frequency on the air, like 1296.1 MHz", whole)
+    if warning := out_of_band_warning(parse_station_file(whole(frequency), path)):
+        print(f"  CHECK: {warning}")
     antenna = _ask("Dish diameter or antenna gain, like 3 m or 20 dBi", lambda text: whole(frequency, text))
     answers["power"] = _ask_radio("power", "Power at the feed, like 50 W")
     answers["noise_figure"] = _ask_radio("noise_figure", "Noise figure", "1 dB")
     lo = _ask("Transverter oscillator, like 1152 MHz", lambda text: whole(frequency, antenna, text), "none")
+    port = first_free_port(path.parent)
     try:
-        path.write_text(whole(frequency, antenna, lo), encoding="utf-8")
+        path.write_text(with_ports(whole(frequency, antenna, lo), port), encoding="utf-8")
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Name another file.") from None
+    remember_station(path)
     print(f"\nWrote {path}. Next:\n  emeops predict -c {path}\n  emeops run -c {path}")
+    print(f"Its console will be at http://127.0.0.1:{port + 3}/")
 
 
 def _ask(question: str, check: Callable[[str], object], default: str | None = None) -> str:

@@ -20,7 +20,7 @@ from emeops.station.table import suggest
 _PANELS = {
     "Start here": ("demo", "init", "doctor", "run"),
     "Predict": ("predict", "plan", "budget", "noise"),
-    "Operate a running station": ("watch", "set", "rig", "track", "park", "arm", "disarm", "stop"),
+    "Operate a running station": ("watch", "set", "rig", "track", "park", "arm", "finish", "disarm", "stop"),
     "Measure": ("analyze", "log", "meter", "scan"),
     "For networks and programmers": ("keys", "plugin", "schemas"),
 }

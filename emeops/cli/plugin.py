@@ -13,8 +13,12 @@ def plugin(
     name: Annotated[str, typer.Argument(help="The plugin, as in its table's name.")],
     config: Config,
     supervised: Annotated[bool, typer.Option(hidden=True)] = False,
+    for_daemon: Annotated[bool, typer.Option(hidden=True)] = False,
 ) -> None:
     """Run one plugin alone, for instance on the computer at the dish."""
-    from emeops.daemon.host import host_plugin
+    from emeops.daemon.host import _host_for_daemon, host_plugin
 
-    host_plugin(name, load_station_file(config), supervised=supervised)
+    if for_daemon:
+        _host_for_daemon(name)
+    else:
+        host_plugin(name, load_station_file(config), supervised=supervised)

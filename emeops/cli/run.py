@@ -2,6 +2,7 @@ from typing import Annotated
 
 import typer
 
+from emeops.cli._ports import remember_station
 from emeops.cli.common import Config
 from emeops.station.file import load_station_file
 from emeops.times import parse_time
@@ -21,4 +22,6 @@ def run(
     from emeops.daemon.clock import Clock
     from emeops.daemon.service import run_daemon
 
-    run_daemon(load_station_file(config), Clock(parse_time(simulate_time) if simulate_time else None, speed))
+    file = load_station_file(config)
+    remember_station(config)
+    run_daemon(file, Clock(parse_time(simulate_time) if simulate_time else None, speed))

@@ -7,13 +7,12 @@ from typing import Annotated
 import msgspec
 import typer
 
-from emeops.bus.client import Client
 from emeops.calibration import files, scans
 from emeops.calibration.result import ScanResult
 from emeops.calibration.scanner import TOPICS
 from emeops.calibration.scans import Options
 from emeops.calibration.words import describe, other_body, summary
-from emeops.cli.common import AsJson, Config, print_json
+from emeops.cli.common import AsJson, Config, connect, print_json
 from emeops.cli.options import read_options
 from emeops.errors import InputError
 from emeops.messages.rotator import Body
@@ -106,7 +105,7 @@ def _live(
             signal.signal(getattr(signal, name), signal.default_int_handler)
     say = partial(print, file=sys.stderr)
     try:
-        with Client(file.bus, TOPICS) as client:
+        with connect(file.path, TOPICS) as client:
             return scans.live(client, file, body, options, drift, folder, say)
     except KeyboardInterrupt as interruption:
         say(interruption)

@@ -1,13 +1,19 @@
 import typer
 
-from emeops.cli.common import OptionalConfig, connect
+from emeops.bus._stopping import Outcome, confirm_stop
+from emeops.bus.client import Client
+from emeops.cli._halting import halt
+from emeops.cli.common import OptionalConfig
 
 app = typer.Typer()
 
 
 @app.command()
 def stop(config: OptionalConfig = None) -> None:
-    """Unkey, disarm and halt the dish. The daemon goes on predicting."""
-    with connect(config, ()) as client:
-        client.stop()
-    print("The daemon has told the keyer and the dish to stop.")
+    """Unkey, disarm, and halt the dish and WSJT-X. The daemon goes on predicting."""
+    halt(config, _stop, "stop")
+
+
+def _stop(client: Client) -> list[Outcome]:
+    client.stop()
+    return confirm_stop(client)

@@ -37,7 +37,7 @@ def watch(
 ) -> None:
     """Watch the running station in the terminal. Ctrl-C ends it."""
     topics = (Prediction, Status, Verdict, ReceiverState, RigState, RotatorState, KeyerState)
-    with connect(config, topics) as client, suppress(KeyboardInterrupt):
+    with connect(config, topics, check=False) as client, suppress(KeyboardInterrupt):
         if once or not console.is_terminal:
             for kind in (Prediction, State, Status):
                 client.wait_for(kind, timeout_s=client.timeout_s)
@@ -69,6 +69,8 @@ def _view(client: "Client") -> Table:
     if prediction and state and status:
         clock = format_time(prediction.time_s) + "  SIMULATED CLOCK" * status.simulated
         rows.append((state.station.callsign, f"{format_frequency(prediction.frequency_hz)}  {clock}"))
+        if state.origin:
+            rows.append(("File", state.origin.path))
         rows += _sky(prediction) + _receiver(client) + _station(client) + _health(status)
     for label, value in rows:
         table.add_row(Text(label), Text(value) if isinstance(value, str) else value)

@@ -7,14 +7,17 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from emeops.bus._identity import difference, require_same_station
+from emeops.bus._running import bus_for
 from emeops.bus.client import Client
 from emeops.errors import BusError, InputError
 from emeops.link.antenna import beamwidth_deg
-from emeops.logbook.store import Logbook
-from emeops.messages.daemon import PluginHealth, Status
+from emeops.logbook._checkup import logbook_problems
+from emeops.messages.daemon import PluginHealth, State, Status
 from emeops.plugin import Finding, Level, load_plugin
 from emeops.predict.predictor import Predictor
 from emeops.predict.warnings import old_orientation
+from emeops.station._bands import out_of_band_warning
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.station.locator import locator_of
 from emeops.station.model import Station
@@ -30,10 +33,23 @@ LOW_DISK_BYTES = 100e6
 def check_station(file: StationFile, now_s: float) -> Iterator[tuple[str, Finding]]:
     plugins = {name: load_plugin(name, file) for name in file.plugins}
     yield from (("station", finding) for finding in _station(file.station, now_s))
+    if out_of_band := out_of_band_warning(file):
+        # Without a keyer nothing is refused, and a station may well only listen there.
+        yield "station", Finding("error" if "keyer" in plugins else "warning", out_of_band)
     yield "clock", _clock(now_s)
-    yield "logbook", _logbook(file.log_path)
-    status = _running(file)
+    damage = [Finding("error", text, cure) for text, cure in logbook_problems(file.log_path)]
+    yield from (("logbook", finding) for finding in damage or [_room(file.log_path)])
+    state, status = _running(file)
+    try:
+        if state:
+            require_same_station(file, state)
+    except InputError as error:
+        # That station may hold the same devices, and opening a serial port again could key its transmitter.
+        yield "daemon", Finding("error", str(error), "The devices were not checked.")
+        return
     yield "daemon", Finding("ok", f"Running as process {status.pid}." if status else "Not running.")
+    if state and state.origin and (edit := difference(file, state.origin)):
+        yield "daemon", Finding("warning", f"The file has changed: {edit}.", "Restart the daemon to use it.")
     for problem in status.problems if status else ():
         yield "daemon", Finding("error", problem)
     for name, (plugin, settings) in plugins.items():
@@ -92,13 +108,12 @@ def _synchronised() -> bool:
     return sign in answer.stdout.partition("\n")[0]
 
 
-def _logbook(path: Path) -> Finding:
+def _room(path: Path) -> Finding:
     folder = next(parent for parent in path.parents if parent.exists())
-    try:
-        if path.exists():
-            Logbook(path).close()
-    except InputError as error:
-        return Finding("error", str(error))
+    if path.exists() and not os.access(path, os.W_OK):
+        return Finding(
+            "error", f"Cannot write {path}.", "Check your right to it, or choose another in [log]."
+        )
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         return Finding("error", f"Cannot write in {folder}.", "Choose another path in [log].")
     free_bytes = shutil.disk_usage(folder).free
@@ -107,12 +122,12 @@ def _logbook(path: Path) -> Finding:
     return Finding("ok", f"{path}, with {free_bytes / 1e9:.1f} GB free.")
 
 
-def _running(file: StationFile) -> Status | None:
-    with Client(file.bus, [Status]) as client:
+def _running(file: StationFile) -> tuple[State, Status] | tuple[None, None]:
+    with Client(bus_for(file), [Status]) as client:
         try:
-            return client.wait_for(Status, timeout_s=1.0)
+            return client.wait_for(State, timeout_s=1.0), client.wait_for(Status, timeout_s=1.0)
         except BusError:
-            return None
+            return None, None
 
 
 def _health(plugin: PluginHealth) -> Finding:

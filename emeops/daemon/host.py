@@ -1,14 +1,19 @@
 """Run one plugin in this process, and see that it ends when told to."""
 
 import logging
-import os
 import signal
 import threading
-import time
+from typing import Any
 
+from msgspec.structs import replace
+
+from emeops.bus._running import bus_for
 from emeops.bus.client import Client
+from emeops.daemon._lifeline import receive_settings, stop_when_cut, take_pipe
+from emeops.daemon._seats import seated
 from emeops.messages.daemon import Command, State, Tick
-from emeops.plugin import Context, load_plugin
+from emeops.plugin import Context, Plugin, load_plugin
+from emeops.station.model import Record
 from emeops.station.settings import StationFile
 
 GRACE_S = 5.0
@@ -28,36 +33,42 @@ def stop_on_signals(stopping: threading.Event) -> None:
 
 
 def host_plugin(name: str, file: StationFile, *, supervised: bool) -> None:
+    """Run a plugin that the daemon did not start, if it is this station's only one of that name.
+
+    A `supervised` one stops when its standard input closes.
+    """
     plugin, settings = load_plugin(name, file)
+    stopping = threading.Event()
+    stop_on_signals(stopping)
+    if supervised:
+        stop_when_cut(take_pipe(), stopping, GRACE_S)
+    file = replace(file, bus=bus_for(file))
+    with seated(name, file, stopping):
+        if not stopping.is_set():
+            _run(name, file, plugin, settings, stopping)
+
+
+def _host_for_daemon(name: str) -> None:
+    """Run a plugin for the daemon that started this process, with the settings that the daemon loaded."""
+    pipe, stopping = take_pipe(), threading.Event()
+    stop_on_signals(stopping)
+    file = receive_settings(pipe)
+    stop_when_cut(pipe, stopping, GRACE_S)
+    _run(name, file, *load_plugin(name, file), stopping)
+
+
+def _run(
+    name: str, file: StationFile, plugin: Plugin[Any], settings: Record, stopping: threading.Event
+) -> None:
     spool = file.log_path.with_name(f"{file.log_path.name}.outbox") / name
     with Client(file.bus, (*plugin.topics, Command), spool=spool) as client:
         context = Context(name, file, settings, client)
-        stop_on_signals(context.stopping)
-        if supervised:
-            _stop_with_daemon(context.stopping)
-        else:
-            logger.info("Looking for the daemon at %s.", file.bus.publish)
+        context.stopping = stopping
         while not (client.latest(Tick) and client.latest(State)):
-            if context.stopping.wait(0.02):
+            if stopping.wait(0.02):
                 return
         try:
             plugin.run(context)
         except Exception as error:
             context.report("error", str(error) or type(error).__name__)
             raise
-
-
-def _stop_with_daemon(stopping: threading.Event) -> None:
-    # Moved off descriptor 0, where a pending read would stall the loading of libraries on Windows.
-    pipe = os.dup(0)
-    with open(os.devnull, "rb") as nothing:  # noqa: PTH123
-        os.dup2(nothing.fileno(), 0)
-
-    def watch() -> None:
-        while os.read(pipe, 64):
-            pass
-        stopping.set()
-        time.sleep(GRACE_S)
-        os._exit(1)
-
-    threading.Thread(target=watch, name="lifeline", daemon=True).start()

@@ -10,12 +10,18 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from functools import lru_cache
 from importlib.metadata import version
-from typing import TypeVar, cast
 
 from msgspec import UNSET
 from msgspec.structs import replace
 
+from emeops.bus._identity import origin_of
+from emeops.bus._running import recorded
 from emeops.bus.hub import Busy, Hub, Respond
+from emeops.daemon._devices import DEVICE_STALE_S as DEVICE_STALE_S
+from emeops.daemon._devices import Devices
+from emeops.daemon._devices import M as M
+from emeops.daemon._key_watch import KeyWatch
+from emeops.daemon._seats import DAEMON, Seats, refuse_second_keyer
 from emeops.daemon._unchecked import with_receiver_tolerance
 from emeops.daemon.boxes import Boxes, echo_box
 from emeops.daemon.changes import changed
@@ -34,8 +40,7 @@ from emeops.messages.daemon import Answer, Command, Heartbeat, State, Status, Ti
 from emeops.messages.echoes import EchoBox, Transmission
 from emeops.messages.log import Session
 from emeops.messages.prediction import Prediction
-from emeops.messages.receiver import Calibration, ReceiverState
-from emeops.messages.rig import RigState
+from emeops.messages.rig import KeyerState, RigState
 from emeops.messages.rotator import RotatorState
 from emeops.plugin import load_plugin
 from emeops.predict.predictor import Predictor
@@ -44,13 +49,10 @@ from emeops.station.model import Aim, Station
 from emeops.station.settings import StationFile
 from emeops.times import to_seconds
 
-M = TypeVar("M", bound=Message)
-
 TICK_S = 0.1
 PREPARE_S = 0.03
 REPEAT_S = 0.4  # state and status, so that a late joiner has both within a second
 PAUSE_S = 1.0  # a longer gap in the loop was a suspend or a stall
-DEVICE_STALE_S = 2.0
 
 logger = logging.getLogger(__name__)
 
@@ -59,6 +61,7 @@ def run_daemon(file: StationFile, clock: Clock, stopping: threading.Event | None
     """Run until `stopping` is set, or a signal asks."""
     for name in file.plugins:
         load_plugin(name, file)
+    refuse_second_keyer(file)
     stopping = stopping or threading.Event()
     stop_on_signals(stopping)
     # The default lets a worker thread hold up the publisher for 5 ms at a time.
@@ -75,7 +78,7 @@ def _predictor_for(station: Station, thread: int) -> Predictor:
 
 class Daemon:
     def __init__(self, file: StationFile, clock: Clock, resources: ExitStack) -> None:
-        self._file, self._clock = file, clock
+        self._file, self._origin, self._clock = file, origin_of(file), clock
         self._station, self._aim = file.station, Aim()
         self._predictor = Predictor(self._station)
         self._predictor.predict(clock.now_s())  # a date outside the ephemeris ends it here
@@ -83,17 +86,20 @@ class Daemon:
         self._run_id = new_id()
         self._version = version("emeops")
         self._started_s = time.monotonic()
-        self._stops = 0
+        self._stops, self._leaving = 0, False
         self._prepared: Prediction | None = None
         self._sky_problem: str | None = None
         self._distrust_until_s = 0.0
-        self._devices: dict[type[Message], tuple[Message, float]] = {}
+        self._devices = Devices()
         self._events = Events(clock.now)
         self._commands = PendingCommands()
         self._boxes = Boxes(self._box)
-        self._supervisor = Supervisor(file, self._events.report)
         hub = Hub(file.bus, clock.now, self._on_message, self._on_request, self._events.refusal)
         self._hub = resources.enter_context(closing(hub))
+        bus = resources.enter_context(recorded(file))
+        self._supervisor = Supervisor(replace(file, bus=bus), self._events.report)
+        self._seats = Seats(file.plugins)
+        self._key_watch = KeyWatch(self._events.report, self._supervisor.kill)
         self._sky_worker = resources.enter_context(closing(Worker("sky")))
         scribe = Scribe(file.log_path, lambda stored: hub.call_soon(lambda: hub.publish(stored)))
         self._scribe = resources.enter_context(closing(scribe))
@@ -121,11 +127,10 @@ class Daemon:
         due_s[prepare] += max(interval_s - PREPARE_S, interval_s / 2)
         for chore in (self._repeat, self._tend):
             due_s[chore] += TICK_S / 4
-        leaving = False
-        while not leaving or self._supervisor.running:
-            if stopping.is_set() and not leaving:
+        while not self._leaving or self._supervisor.running:
+            if stopping.is_set() and not self._leaving:
                 # The loop goes on until the plugins are gone: they still have observations to hand in.
-                leaving = True
+                self._leaving = True
                 notify("STOPPING=1")
                 self._stop()
                 self._supervisor.begin_stopping()
@@ -141,7 +146,8 @@ class Daemon:
     def _check_time(self, gap_s: float) -> None:
         if gap_s > PAUSE_S:
             self._events.report(f"The daemon was suspended or stalled for {gap_s:.1f} s.")
-            self._supervisor.forgive_silence()
+            for listener in (self._supervisor, self._seats, self._key_watch):
+                listener.forgive_silence()
             self._distrust_until_s = time.monotonic() + 0.3
         if step_s := self._clock.step_s():
             self._events.report(f"The clock stepped by {step_s:+.2f} s, or the computer was suspended.")
@@ -158,6 +164,7 @@ class Daemon:
                 speed=clock.speed,
                 epoch=clock.epoch,
                 stops=self._stops,
+                leaving=self._leaving,
             )
         )
 
@@ -170,14 +177,14 @@ class Daemon:
 
     def _predict(self, time_s: float) -> Prediction | None:
         try:
-            prediction = self._predictor.predict(time_s, self._true_aim())
+            prediction = self._predictor.predict(time_s, self._devices.true_aim(self._aim))
         except InputError as error:  # the clock has gone outside the ephemeris, and may come back
             if self._sky_problem is None:
                 self._events.report(str(error))
             self._sky_problem = str(error)
             return None
         self._sky_problem = None
-        return with_receiver_tolerance(prediction, self._calibration())
+        return with_receiver_tolerance(prediction, self._devices.calibration())
 
     def _repeat(self) -> None:
         self._hub.publish(self._state())
@@ -188,6 +195,7 @@ class Daemon:
         notify("WATCHDOG=1")
 
     def _tend(self) -> None:
+        self._key_watch.tend()
         self._supervisor.tend()
         self._commands.expire()
 
@@ -198,6 +206,7 @@ class Daemon:
             aim=self._aim,
             session_id=self._session.id,
             run_id=self._run_id,
+            origin=self._origin,
         )
 
     def _status(self) -> Status:
@@ -208,35 +217,25 @@ class Daemon:
             uptime_s=time.monotonic() - self._started_s,
             simulated=self._clock.simulated,
             plugins=self._supervisor.health(),
-            problems=tuple(filter(None, (self._sky_problem, self._scribe.problem))),
+            problems=tuple(filter(None, (self._key_watch.alarm, self._sky_problem, self._scribe.problem))),
             events=self._events.latest,
+            key_alarm=self._key_watch.alarm or "",
         )
 
     def _new_session(self) -> Session:
         return Session(started=self._clock.now(), station=self._station, simulated=self._clock.simulated)
 
-    def _device(self, kind: type[M]) -> tuple[M | None, float]:
-        """The last state of that kind, and its age in real seconds."""
-        state, heard_s = self._devices.get(kind, (None, self._started_s))
-        return cast(M | None, state), time.monotonic() - heard_s
-
-    def _true_aim(self) -> Aim:
-        dish, age_s = self._device(RotatorState)
-        if dish and age_s < DEVICE_STALE_S and dish.feeds_aim and dish.tracking == "moon":
-            return dish.actual_aim or self._aim
-        return self._aim
-
-    def _calibration(self) -> Calibration | None:
-        receiver, age_s = self._device(ReceiverState)
-        return receiver.calibration if receiver and age_s < DEVICE_STALE_S else None
-
     def _box(self, sent: Transmission) -> EchoBox:
-        aim, plan = self._true_aim(), FrequencyPlan.of(self._station)
+        aim, plan = self._devices.true_aim(self._aim), FrequencyPlan.of(self._station)
         return echo_box(sent, self._clock.now_s(), lambda time_s: self._predictor.predict(time_s, aim), plan)
 
     def _predict_elsewhere(self) -> Callable[[float], Prediction]:
         """A function that a worker thread can call, for the station as it is now."""
-        station, aim, calibration = self._station, self._true_aim(), self._calibration()
+        station, aim, calibration = (
+            self._station,
+            self._devices.true_aim(self._aim),
+            self._devices.calibration(),
+        )
         return lambda time_s: with_receiver_tolerance(
             _predictor_for(station, threading.get_ident()).predict(time_s, aim), calibration
         )
@@ -245,16 +244,17 @@ class Daemon:
         match message:
             case Heartbeat():
                 self._supervisor.heard(message)
+                self._seats.heard(message.plugin)
             case Answer():
                 self._commands.answer(message)
             case Transmission():
-                rig, age_s = self._device(RigState)
-                rig_hz = rig.transmit_air_hz if rig and rig.connected and age_s < DEVICE_STALE_S else None
-                box = self._boxes.add(message, self._clock.now_s(), rig_hz)
+                box = self._boxes.add(message, self._clock.now_s(), self._devices.carrier_hz())
                 self._hub.publish(message)
                 self._hub.publish(box)
             case _:
-                self._devices[type(message)] = (message, time.monotonic())
+                if isinstance(message, KeyerState):
+                    self._key_watch.hear(message)
+                self._devices.hear(message)
                 self._hub.publish(message)
 
     def _on_request(self, request: requests.Request, peer: object, respond: Respond) -> None:
@@ -267,12 +267,14 @@ class Daemon:
                 respond(self._state())
             case requests.GetState():
                 self._sky_worker.submit(peer, self._snapshot(request), respond)
+            case requests.Forward() if request.plugin == DAEMON:
+                self._seats.obey(request.action, request.arguments)
+                respond(None)
             case requests.Forward():
                 self._forward(request, respond)
             case requests.Log():
-                self._scribe.store(
-                    peer, request.observation, self._session, self._predict_elsewhere(), respond
-                )
+                entry, predict = request.observation, self._predict_elsewhere()
+                self._scribe.store(peer, entry, self._session, predict, respond, made_in=request.session)
             case requests.ReadLog():
                 self._scribe.read(peer, self._session, request.limit, respond)
 
@@ -280,7 +282,7 @@ class Daemon:
         self._stops += 1
         self._tick()
         # A rotator plugin that is down just now must not resume when it is back.
-        self._devices.pop(RotatorState, None)
+        self._devices.forget(RotatorState)
 
     def _set(self, request: requests.Set) -> None:
         station, aim = changed(self._station, self._aim, request)
@@ -306,7 +308,7 @@ class Daemon:
             self._status(),
             self._boxes.recent,
         )
-        (rig, _), (rotator, age_s) = self._device(RigState), self._device(RotatorState)
+        (rig, _), (rotator, age_s) = self._devices.last(RigState), self._devices.last(RotatorState)
         return lambda: requests.Snapshot(
             state=state,
             prediction=predict(time_s),

@@ -3,10 +3,12 @@
 import os
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from emeops.daemon._lifeline import hand_over
 from emeops.errors import InputError
 from emeops.messages.daemon import Health, Heartbeat, PluginHealth
 from emeops.station.settings import StationFile
@@ -25,6 +27,7 @@ FORGOTTEN_S = 60.0  # for a silent plugin that someone else started
 class _Entry:
     supervised: bool
     process: subprocess.Popen[bytes] | None = None
+    cut: threading.Event = field(default_factory=threading.Event)  # closes the process's lifeline
     beat: Heartbeat | None = None
     heard_s: float = 0.0
     first_heard_s: float = 0.0
@@ -32,6 +35,7 @@ class _Entry:
     failures: int = 0
     restarts: int = 0
     why_stopped: str = ""
+    urgent: bool = False  # it was killed in order to be replaced at once
 
 
 class Supervisor:
@@ -53,6 +57,17 @@ class Supervisor:
         """It was the daemon that was not listening."""
         for entry in self._entries.values():
             entry.heard_s = time.monotonic()
+
+    def kill(self, name: str) -> None:
+        """End a plugin that the daemon started, and start it again without the usual pause."""
+        entry = self._entries.get(name)
+        if entry and entry.process:
+            # One that has not been heard yet is the replacement already.
+            if entry.beat:
+                entry.urgent = True
+                entry.process.kill()
+        elif entry:
+            entry.start_at_s = 0.0
 
     def health(self) -> dict[str, PluginHealth]:
         return {name: self._health(entry) for name, entry in self._entries.items()}
@@ -82,8 +97,10 @@ class Supervisor:
                 if self._kill_at_s is None and now_s >= entry.start_at_s:
                     self._start(name, entry)
             elif (status := entry.process.poll()) is not None:
-                _close_pipe(entry.process)
+                entry.cut.set()
                 self._ended(name, entry, f"signal {-status}" if status < 0 else f"exit status {status}")
+                if entry.urgent and self._kill_at_s is None:
+                    self._start(name, entry)
             elif silence_s > (HUNG_S if entry.beat else STARTING_S):
                 self._report(f"Plugin {name} hangs, so it is being killed.")
                 entry.process.kill()
@@ -91,15 +108,14 @@ class Supervisor:
                 entry.process.kill()
 
     def _start(self, name: str, entry: _Entry) -> None:
-        entry.beat = None
+        entry.beat, entry.cut, entry.urgent = None, threading.Event(), False
         entry.heard_s = time.monotonic()
-        # -P keeps files in the working folder from shadowing modules.
+        # -P keeps files in the working folder from shadowing modules. The path only labels the process.
         command = [sys.executable, "-P", "-m", "emeops", "plugin", name, "-c", str(self._file.path)]
         try:
-            # The plugin stops when its standard input closes, which it does however the daemon ends.
             # Its own process group keeps Ctrl-C for the daemon, which then stops it in good order.
             entry.process = subprocess.Popen(
-                [*command, "--supervised"],
+                [*command, "--for-daemon"],
                 stdin=subprocess.PIPE,
                 env={key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"},
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -107,6 +123,9 @@ class Supervisor:
             )
         except OSError as error:
             self._ended(name, entry, str(error))
+        else:
+            if entry.process.stdin:
+                hand_over(entry.process.stdin, self._file, entry.cut)
 
     def _ended(self, name: str, entry: _Entry, how: str) -> None:
         entry.process = None
@@ -116,7 +135,7 @@ class Supervisor:
         # Not counted from its start, which alone takes longer than that on a slow computer.
         if entry.beat and time.monotonic() - entry.first_heard_s > SETTLED_S:
             entry.failures = 0
-        wait_s = BACK_OFF_S[min(entry.failures, len(BACK_OFF_S) - 1)]
+        wait_s = 0 if entry.urgent else BACK_OFF_S[min(entry.failures, len(BACK_OFF_S) - 1)]
         entry.failures += 1
         entry.restarts += 1
         entry.start_at_s = time.monotonic() + wait_s
@@ -127,14 +146,8 @@ class Supervisor:
     def begin_stopping(self) -> None:
         self._kill_at_s = time.monotonic() + STOPPING_S
         for entry in self._entries.values():
-            if entry.process:
-                _close_pipe(entry.process)
+            entry.cut.set()
 
     @property
     def running(self) -> bool:
         return any(entry.process for entry in self._entries.values())
-
-
-def _close_pipe(process: subprocess.Popen[bytes]) -> None:
-    if process.stdin:
-        process.stdin.close()

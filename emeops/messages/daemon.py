@@ -19,6 +19,16 @@ class Tick(Message, frozen=True, kw_only=True):
     speed: float  # clock seconds to a real second
     epoch: str  # changes when the daemon restarts or its clock steps
     stops: int  # times the operator pressed stop; a count, so that a lost message cannot lose one
+    leaving: bool = False  # the daemon is ending, which `stops` counts as one more
+
+
+class Origin(Record, frozen=True, kw_only=True):
+    """The station file as the daemon loaded it, as far as that tells one station from another."""
+
+    path: str  # with links followed
+    computer: str
+    frequency_hz: float
+    traits: dict[str, str]  # callsign, power, each device's address and the like; never a secret
 
 
 class State(Message, frozen=True, kw_only=True):
@@ -31,6 +41,7 @@ class State(Message, frozen=True, kw_only=True):
     aim: Aim  # what the operator asked for; `prediction.aim` may follow the dish instead
     session_id: str  # in the logbook; a new one begins when the site moves
     run_id: str = ""  # changes only when the daemon restarts
+    origin: Origin | None = None
 
 
 class PluginHealth(Record, frozen=True, kw_only=True):
@@ -56,6 +67,7 @@ class Status(Message, frozen=True, kw_only=True):
     plugins: dict[str, PluginHealth]
     problems: tuple[str, ...] = ()  # wrong now, such as a full disk
     events: tuple[Event, ...] = ()  # the latest clock steps, restarts and refused messages
+    key_alarm: str = ""  # the one of `problems` that says the transmitter may still be keyed
 
 
 class Heartbeat(Message, frozen=True, kw_only=True):

@@ -10,6 +10,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from msgspec import UNSET, Meta, Struct, UnsetType
 
+from emeops.bus._stopping import confirm_stop
 from emeops.errors import BusError, InputError
 from emeops.logbook.store import Logbook
 from emeops.messages.base import Name, new_id
@@ -84,7 +85,9 @@ class Requests:
         ]
 
     async def _stop(self, request: web.Request) -> web.Response:
-        return _json(await asyncio.wrap_future(self._stopper.submit(self._client.stop)))
+        await asyncio.wrap_future(self._stopper.submit(self._client.stop))
+        # The wait for confirmation must not hold up the next press.
+        return _json(await asyncio.to_thread(confirm_stop, self._client))
 
     async def _set(self, request: web.Request) -> web.Response:
         change = msgspec.structs.asdict(await _body(request, _Change))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from emeops.messages.daemon import Tick
 from emeops.messages.prediction import Prediction
 from emeops.messages.rig import RigState
 from emeops.plugin import Context, Finding, Plugin
@@ -21,4 +22,4 @@ def check(file: StationFile, settings: Settings) -> Iterable[Finding]:
     return checks.check(file, settings)
 
 
-plugin = Plugin(settings=Settings, run=run, topics=(Prediction, RigState), check=check)
+plugin = Plugin(settings=Settings, run=run, topics=(Tick, Prediction, RigState), check=check)

@@ -2,12 +2,12 @@
 
 import math
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 _MAGIC = 0xADBCCBDA
 _SCHEMA = 2  # every version understands it
-_STATUS, _DECODE, _CLOSE, _REPLAY = 1, 2, 6, 7
+_STATUS, _DECODE, _CLOSE, _REPLAY, _HALT_TX = 1, 2, 6, 7, 8
 _NULL = 0xFFFFFFFF
 _LONGEST_TEXT = 200
 _DAY_MS = 86_400_000
@@ -34,6 +34,8 @@ class Status(Datagram):
     grid: str
     dx_grid: str
     period_s: int | None
+    # Enable Tx. It is left out of comparisons, which are older than it.
+    enabled: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ def parse(data: bytes) -> Datagram:
 def _status(instance: str, reader: _Reader) -> Status:
     (sked_hz,) = reader.take("Q")
     mode, dx_call, _report, _transmit_mode = (reader.text() for _ in range(4))
-    _enabled, transmitting, _decoding, _receive_hz, audio_hz = reader.take("???II")
+    enabled, transmitting, _decoding, _receive_hz, audio_hz = reader.take("???II")
     _call, grid, dx_grid = (reader.text() for _ in range(3))
     if audio_hz > 10_000:
         raise BadDatagram("its audio frequency is impossible")
@@ -103,7 +105,7 @@ def _status(instance: str, reader: _Reader) -> Status:
     except BadDatagram:  # before 2.1 the message ends sooner
         period_s = 0
     period_s = period_s if 0 < period_s <= 1800 else None
-    return Status(instance, sked_hz, mode, dx_call, transmitting, audio_hz, grid, dx_grid, period_s)
+    return Status(instance, sked_hz, mode, dx_call, transmitting, audio_hz, grid, dx_grid, period_s, enabled)
 
 
 def _decode(instance: str, reader: _Reader) -> Decode:
@@ -119,5 +121,14 @@ def _decode(instance: str, reader: _Reader) -> Decode:
 
 def replay_request(instance: str) -> bytes:
     """Asks WSJT-X to send its status again. It changes nothing there."""
+    return _request(_REPLAY, instance)
+
+
+def _halt_request(instance: str) -> bytes:
+    """Presses Halt Tx. The flag is false for "at once"; true would let the period run to its end."""
+    return _request(_HALT_TX, instance) + struct.pack(">?", False)
+
+
+def _request(kind: int, instance: str) -> bytes:
     name = instance.encode()
-    return struct.pack(">IIII", _MAGIC, _SCHEMA, _REPLAY, len(name)) + name
+    return struct.pack(">IIII", _MAGIC, _SCHEMA, kind, len(name)) + name

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 
 from emeops.devices.link import DeviceError
-from emeops_wsjtx.datagrams import BadDatagram, Datagram, parse, replay_request
+from emeops_wsjtx.datagrams import BadDatagram, Datagram, _halt_request, parse, replay_request
 from emeops_wsjtx.settings import Settings
 
 MAX_INSTANCES = 16
@@ -86,6 +86,9 @@ class Listener:
 
     def ask_for_status(self, instance: str) -> None:
         self._send_back(instance, replay_request(instance))
+
+    def halt(self, instance: str) -> None:
+        self._send_back(instance, _halt_request(instance))
 
     def _send_back(self, instance: str, data: bytes) -> None:
         if sender := self._senders.get(instance):

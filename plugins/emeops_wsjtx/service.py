@@ -4,6 +4,7 @@ import math
 import os
 import time
 from pathlib import Path
+from typing import Any
 
 from emeops.devices.reconnect import Reconnecting
 from emeops.errors import InputError
@@ -12,6 +13,7 @@ from emeops.messages.daemon import Tick
 from emeops.messages.prediction import Prediction
 from emeops.messages.rig import RigState
 from emeops.plugin import Context
+from emeops_wsjtx._halt import Halter
 from emeops_wsjtx.azel import azel_text
 from emeops_wsjtx.echoes import EchoLog
 from emeops_wsjtx.follower import Follower
@@ -29,25 +31,45 @@ class _Service:
         self._port = Reconnecting(lambda: Listener(context.settings, context.client.now_s))
         self._follower = Follower(context, self._ask_for_status)
         self._echoes = EchoLog(context.settings.all_echo_path, context.client)
+        self._halter = Halter(context.settings.instance if context.settings.rig_name else "")
+        self._tick = context.client.latest(Tick)
         self._azel_problem = ""
         self._next_azel_s = -math.inf
 
     def run(self) -> None:
         try:
             while not self._context.stopping.is_set():
-                for _ in self._context.poll(_POLL_S):
-                    pass
+                for message in self._context.poll(_POLL_S, {"halt": self._halt}):
+                    if isinstance(message, Tick):
+                        self._follow_tick(message)
                 if self._client.latest(Tick):  # without the daemon's clock nothing can be timed
                     self._step()
         finally:
             self._follower.end_transmission(self._client.now_s())
             self._port.close()
 
-    def _step(self) -> None:
+    def _follow_tick(self, tick: Tick) -> None:
+        before, self._tick = self._tick, tick
+        # Ending emeops is no reason to break off a contact that WSJT-X is making.
+        if before and tick.stops > before.stops and not tick.leaving:
+            self._halt({})
+
+    def _halt(self, _: dict[str, Any]) -> dict[str, bool | str]:
+        self._listen()
+        return self._halter.halt(self._port.device)
+
+    def _listen(self) -> None:
         listener = self._port.get()
-        for arrived_s, datagram in listener.take() if listener else ():
+        if listener is None:
+            self._halter.deaf()
+            return
+        for arrived_s, datagram in listener.take():
+            self._halter.hear(datagram)
             self._follower.hear(arrived_s, datagram)
             self._context.beat()
+
+    def _step(self) -> None:
+        self._listen()
         self._follower.step()
         if self._client.fresh(Tick, _STALE_S):
             self._echoes.step()

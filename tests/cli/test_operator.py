@@ -83,6 +83,13 @@ def test_doctor_knows_a_clock_that_was_never_set(tmp_path):
     assert (findings["clock"].level, findings["logbook"].level) == ("error", "ok")
 
 
+def test_doctor_finds_a_damaged_logbook(tmp_path):
+    file = load_station_file(write_station(tmp_path))
+    file.log_path.write_bytes(b"SQLite format 3\0" + bytes(range(256)) * 32)
+    finding = dict(check_station(file, parse_time("2027-01-01")))["logbook"]
+    assert finding.level == "error" and "log.sqlite" in finding.text and finding.cure
+
+
 def test_systemd_accepts_the_unit():
     command = [program("systemd-analyze"), "verify", ROOT / "systemd/emeops@.service"]
     result = subprocess.run(command, capture_output=True, text=True)

@@ -144,6 +144,7 @@ def test_the_station_is_run_and_stopped_from_the_page(station, page):
     page.click("#stop")
     now(station, KeyerState, lambda keyer: not keyer.armed and not keyer.keyed)
     now(station, RotatorState, lambda rotator: rotator.tracking == "off")
+    expect(page.locator("#toast")).to_contain_text("Disarmed and unkeyed. Tracking is off", timeout=15_000)
     expect(page.locator("#keyer-state")).to_have_text("Disarmed")
     stops = station.client.latest(Tick).stops
     page.keyboard.press("Shift+Escape")
@@ -215,6 +216,8 @@ def test_a_missing_echo_shows_a_limit_and_a_stuck_key_an_alarm(tmp_path, open_pa
         observed = page.locator("#verdict-figures td:nth-child(2)").all_inner_texts()
         assert observed == ["below −24.3 dB", "–", "–"]
 
+        page.click("#stop")
+        expect(page.locator("#toast")).to_contain_text(re.compile("NOT CONFIRMED.*KEYED"), timeout=15_000)
         bare.stop()
         page.click("#stop")
         expect(page.locator("#toast")).to_contain_text("NOT STOPPED")

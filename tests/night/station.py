@@ -61,14 +61,15 @@ address = "127.0.0.1:{console}"
 # `emeops run`, but listening behind the cables that the station file names
 DAEMON = """
 import logging, pathlib, sys
-from msgspec.structs import replace
+from emeops.bus.hub import Hub
+from emeops.daemon import service
 from emeops.daemon.clock import Clock
-from emeops.daemon.service import run_daemon
 from emeops.station.file import load_station_file
 from emeops.station.settings import BusSettings
 path, start_s, speed, publish, control, inlet = sys.argv[1:]
 bus = BusSettings(publish=publish, control=control, inlet=inlet)
-run_daemon(replace(load_station_file(pathlib.Path(path)), bus=bus), Clock(float(start_s), float(speed)))
+service.Hub = lambda _, *handlers: Hub(bus, *handlers)
+service.run_daemon(load_station_file(pathlib.Path(path)), Clock(float(start_s), float(speed)))
 """
 
 

@@ -28,9 +28,10 @@ def status(
     audio_hz=1500,
     period_s=0xFFFFFFFF,
     instance="WSJT-X",
+    enabled=False,
 ):
     body = struct.pack(">Q", sked_hz) + b"".join(map(text, (mode, dx[0], "-15", mode)))
-    body += struct.pack(">???II", transmitting, transmitting, False, 1500, audio_hz)
+    body += struct.pack(">???II", enabled or transmitting, transmitting, False, 1500, audio_hz)
     body += b"".join(map(text, ("N0CALL", grid, dx[1]))) + b"\0" + text(None)
     body += struct.pack(">?BII", False, 0, 0xFFFFFFFF, period_s) + text("Default") + text("")
     return datagram(1, body, instance)

@@ -1,6 +1,7 @@
 """The plugin under a real daemon."""
 
 import os
+import subprocess
 
 import pytest
 
@@ -11,7 +12,7 @@ from emeops.messages.echoes import EchoBox
 from emeops.messages.rig import RigState
 from emeops_wsjtx.datagrams import replay_request
 from tests.logbook.builders import START_S, echo_line
-from tests.support import eventually, free_port
+from tests.support import EMEOPS, eventually, free_port, run_cli
 from tests.wsjtx import fake
 
 
@@ -137,3 +138,34 @@ def test_azel_is_always_whole_and_a_taken_port_is_waited_for(station, tmp_path):
 
     eventually(path.exists)
     eventually(changed_twice, interval_s=0.001)
+
+
+def test_stop_asks_wsjtx_to_halt_and_says_whether_it_did(station):
+    halt_at_once = fake.datagram(8, b"\0")
+    running = station()
+    running.says("Nothing from WSJT-X")
+    running.send(fake.status(transmitting=True))
+    running.says("Echo on")
+    running.client.stop()
+    assert running.wsjtx.recv(999) == halt_at_once
+
+    with subprocess.Popen([*EMEOPS, "stop", "-c", running.path], stdout=subprocess.PIPE, text=True) as stop:
+        assert running.wsjtx.recv(999) == halt_at_once
+        running.send(fake.status())
+        assert "WSJT-X is halted" in stop.stdout.read() and stop.wait() == 0
+
+    running.send(fake.status(transmitting=True))
+    ignored = run_cli("stop", "-c", running.path)
+    assert ignored.returncode == 1 and "Accept UDP requests" in ignored.stdout
+    assert "unkeyed" not in ignored.stdout
+
+
+def test_ending_emeops_leaves_wsjtx_transmitting(station):
+    running = station()
+    running.says("Nothing from WSJT-X")
+    running.send(fake.status(transmitting=True))
+    running.says("Echo on")
+    running.stop()
+    running.wsjtx.setblocking(False)
+    with pytest.raises(BlockingIOError):
+        running.wsjtx.recv(999)

@@ -3,6 +3,7 @@
 import { inNextFrame } from "./canvas.js";
 import { connect, isFresh, latest, onBatch } from "./feed.js";
 import { updateFindings, updateUnchecked } from "./panels/_findings.js";
+import { startStop } from "./panels/_stop.js";
 import { updateBudget } from "./panels/budget.js";
 import { updateDevices } from "./panels/devices.js";
 import { updateBanner, updateHeader } from "./panels/header.js";
@@ -50,6 +51,7 @@ function watch() {
   }
 }
 
+startStop();
 startTabs(updatePanels);
 onBatch(requestFrame);
 setInterval(watch, WATCH_MS);

@@ -5,14 +5,14 @@ import { byId, notice } from "./dom.js";
 const TIMEOUT_MS = 10000;
 let toastTimer;
 
-export function toast(text, failed) {
+export function toast(text, failed, lasting = failed) {
   notice("toast", text);
   byId("toast").classList.toggle("failed", failed);
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => notice("toast", ""), failed ? 12000 : 3000);
+  toastTimer = setTimeout(() => notice("toast", ""), lasting ? 12000 : 3000);
 }
 
-async function refusal(path, body) {
+export async function post(path, body) {
   try {
     const reply = await fetch(path, {
       method: "POST",
@@ -20,17 +20,17 @@ async function refusal(path, body) {
       body: JSON.stringify(body),
       signal: AbortSignal.timeout(TIMEOUT_MS),
     });
-    return reply.ok ? null : await reply.text();
+    return { ok: reply.ok, text: await reply.text() };
   } catch {
-    return "The console did not answer. Check the station itself.";
+    return { ok: false, text: "The console did not answer. Check the station itself." };
   }
 }
 
 // Resolves to whether it was done.
 export async function send(path, body, done = "", failed = "Not done.") {
-  const reason = await refusal(path, body);
-  toast(reason === null ? done : `${failed} ${reason}`, reason !== null);
-  return reason === null;
+  const { ok, text } = await post(path, body);
+  toast(ok ? done : `${failed} ${text}`, !ok);
+  return ok;
 }
 
 export const command = (plugin, action, details = {}, done = "") =>

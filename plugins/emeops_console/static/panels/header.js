@@ -1,9 +1,8 @@
-// Who and where, the figures of the moment, the warning that they are old, and STOP.
+// Who and where, the figures of the moment, and the warning that they are old.
 
 import { byId, notice, show, write } from "../dom.js";
 import { isConnected, isFresh, latest } from "../feed.js";
 import { clock, hertz, megahertz, number, seconds, signed } from "../format.js";
-import { send } from "../requests.js";
 
 const CONNECTING_MS = 1500;
 
@@ -40,12 +39,8 @@ function trouble() {
 }
 
 export function updateBanner() {
-  const stuck = Boolean(latest("keyer")?.stuck);
+  const stuck = Boolean(latest("keyer")?.stuck || latest("status")?.key_alarm);
   const alarm = stuck ? "THE TRANSMITTER MAY STILL BE KEYED. Switch it off by hand." : "";
   notice("banner", `${alarm} ${trouble()}`.trim());
   byId("banner").classList.toggle("alarm", stuck);
 }
-
-const stop = () => send("stop", {}, "Stop sent to the keyer and the dish.", "NOT STOPPED.");
-byId("stop").onclick = stop;
-addEventListener("keydown", (event) => event.key === "Escape" && event.shiftKey && stop());
