@@ -41,7 +41,7 @@ class KeyWatch:
         self._last = state
         if state.armed or state.keyed or state.pulse:
             self._vouched_s, self._killed, self._lost = time.monotonic(), False, False
-        elif state.connected:
+        elif state.outputs_known:
             self._vouched_s, self._lost = None, False
         else:
             self._killed = True  # it is alive, but cannot tell what the keyer before it left on

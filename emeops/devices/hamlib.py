@@ -61,6 +61,14 @@ class Hamlib:
             raise self.nonsense(command, first)
         return [first, *(self.link.read_line() for _ in range(lines - 1))]
 
+    def get_mode(self, command: str) -> str:
+        """Send a command that is answered by a mode and a passband. The mode may be blank."""
+        (first,) = self.get(command)
+        if _NUMBER.fullmatch(first):
+            return ""
+        self.link.read_line()
+        return first
+
     def get_numbers(self, command: str, lines: int = 1) -> list[float]:
         return [self.number(command, line) for line in self.get(command, lines)]
 

@@ -1,5 +1,6 @@
 """Lines of ASCII to and from a device. Every wait is bounded, and so is every line."""
 
+import importlib
 import re
 import socket
 import time
@@ -9,7 +10,7 @@ from typing import Self
 
 import serial
 
-MAX_LINE_BYTES = 1024
+MAX_LINE_BYTES = 8192  # Hamlib 4.7 describes an IC-705 with a line of 1132, and each release adds to it
 _CHUNK_BYTES = 4096
 _SERIAL_POLL_S = 0.02
 
@@ -193,8 +194,19 @@ class SerialLink(Link):
                 self.port.rts = rts
             if dtr is not None:
                 self.port.dtr = dtr
+            self._confirm_on_windows(rts, dtr)
         except OSError as error:
             raise DeviceError(f"Cannot set RTS or DTR of {self.name} ({reason(error)}).") from None
+
+    def _confirm_on_windows(self, rts: bool | None, dtr: bool | None) -> None:
+        """Set the lines again, because pyserial 3.5 does not look at whether Windows could."""
+        handle = getattr(self.port, "_port_handle", None)
+        if handle is None:
+            return
+        win32 = importlib.import_module("serial.win32")
+        for on, raised, dropped in ((rts, win32.SETRTS, win32.CLRRTS), (dtr, win32.SETDTR, win32.CLRDTR)):
+            if on is not None and not win32.EscapeCommFunction(handle, raised if on else dropped):
+                raise OSError("Windows refused, as it does when the adapter is unplugged")
 
     def _send(self, data: bytes) -> None:
         self.port.write(data)

@@ -1,16 +1,27 @@
 """A connection to Hamlib's rigctld, in either of its VFO modes."""
 
+from dataclasses import dataclass
+
 from emeops.devices.hamlib import Hamlib, Refused
 from emeops.devices.link import DeviceError, Link, TcpLink
 
 DEFAULT_PORT = 4532
 
 _DUMMY_MODEL = "1"
+_NO_PTT = "ptt_type=0x0"
 # None, and the rig's own command with or without a data input. The rest drive a real pin.
-_PTT_WITHOUT_A_PIN = {"ptt_type=0x0", "ptt_type=0x1", "ptt_type=0x5"}
+_PTT_WITHOUT_A_PIN = {_NO_PTT, "ptt_type=0x1", "ptt_type=0x5"}
 _MAX_STATE_LINES = 300
 # Not implemented, not available, and the failure code of SDR programs that imitate rigctld
 _UNSUPPORTED = {-4, -11, 1}
+
+
+@dataclass(frozen=True)
+class _Description:
+    """What a rigctld says of itself. One that says nothing counts as a real rig that can be keyed."""
+
+    is_dummy: bool = False
+    lacks_ptt: bool = False  # from Hamlib 4.6 on, keying it then succeeds and does nothing
 
 
 class Rigctld:
@@ -40,15 +51,20 @@ class Rigctld:
 
     def is_dummy(self) -> bool:
         """Whether nothing real is behind it. The dummy rig with PTT on a serial or GPIO pin is real."""
+        return self.describe().is_dummy
+
+    def describe(self) -> _Description:
+        """Ask the server which rig it drives and how it keys it. The rig is not troubled."""
         try:
             _, model = self._hamlib.get("\\dump_state", 2)
         except Refused:
-            return False
+            return _Description()
         # The list ends in `done` because the greeting has sent \chk_vfo.
         lines: set[str] = set()
         for _ in range(_MAX_STATE_LINES):
             if (line := self._hamlib.link.read_line()) == "done":
-                return model == _DUMMY_MODEL and bool(lines & _PTT_WITHOUT_A_PIN)
+                is_dummy = model == _DUMMY_MODEL and bool(lines & _PTT_WITHOUT_A_PIN)
+                return _Description(is_dummy, lacks_ptt=_NO_PTT in lines)
             lines.add(line)
         raise self._hamlib.nonsense("\\dump_state", line)
 
@@ -68,6 +84,13 @@ class Rigctld:
         if not 0 < hz < 1e12:
             raise self._hamlib.nonsense(letter, f"{hz:g}")
         return hz
+
+    def transmit_mode(self, *, split: bool) -> str:
+        """Return Hamlib's name for the mode in which the rig would transmit, or nothing if it cannot tell."""
+        try:
+            return self._hamlib.get_mode(("x" if split else "m") + self._vfo)
+        except Refused:
+            return ""
 
     def flag(self, letter: str, lines: int = 1) -> bool | None:
         """The first line of the reply, or None from a rig that cannot tell."""

@@ -35,6 +35,7 @@ class RigState(Message, frozen=True, kw_only=True):
     problem: str = ""  # why the rig is not where the mode wants it
     ready_for: str | None = None  # the keyer's pulse whose transmit frequency is set and read back
     retune_s: float = 0.0  # how long one VFO takes to come back to the receive frequency
+    transmit_mode: str = ""  # Hamlib's name, like "USB", read for the pulse `ready_for`; empty if unknown
 
 
 class PlannedPulse(Record, frozen=True, kw_only=True):
@@ -59,8 +60,8 @@ class KeyerState(Message, frozen=True, kw_only=True):
     stuck: bool = False  # an unkey has not been confirmed: the transmitter may still be on
     # From shortly before keying until PTT is released. The rig tunes for it, and then keeps off the link.
     pulse: PlannedPulse | None = None
-    # False until every output has been reached and released, so `keyed` is only the keyer's belief.
-    connected: bool = True
+    # False until this keyer has first released every output: one before it may have left them on.
+    outputs_known: bool = True
     band: str = ""  # where it transmits when armed, like "23 cm (1296.1 MHz)"
     power_w: float | None = None  # at the feed, as the station file has it
     identifies_as: str = ""  # the callsign that it sends in Morse; empty if identifying is the operator's job

@@ -59,9 +59,11 @@ address = "127.0.0.1:7733"
 
 # Send the pulses of an echo test, once you arm it. Read the manual's keyer page before wiring it.
 # With hop, the rig moves each pulse's carrier at random, so that no birdie can pass for the echo.
+# It sends your callsign in Morse, and keys only in the amateur bands. Your licence is yours to check.
 # [plugins.keyer]
 # backend = "simulator"
 # hop = "200 Hz"
+# identify_every = "10 min"
 
 # The waterfall and the echo detector. Try the simulator before your own receiver.
 # [plugins.receiver]

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 
 from emeops.devices.link import DeviceError
 from emeops.devices.ports import refuse_shared_port, require_port
@@ -12,6 +12,9 @@ from emeops.errors import InputError
 from emeops.plugin import Finding
 from emeops.station.settings import StationFile
 from emeops_keyer import _hopping
+from emeops_keyer._carrier import mode_problem
+from emeops_keyer._morse import identification
+from emeops_keyer.guard.protocol import NO_PTT
 from emeops_keyer.guard.switches import RIGCTLD_TIMEOUT_S
 from emeops_keyer.limits import pulse_length_s
 from emeops_keyer.settings import SHORTEST_PULSE_S, KeyerSettings
@@ -21,6 +24,7 @@ _PERIGEE_DELAY_S = 2.33  # with the Moon overhead
 
 def check(file: StationFile, settings: KeyerSettings) -> Iterator[Finding]:
     yield from _timing(settings)
+    yield _identification(file, settings)
     if settings.hop_hz:
         yield _hop(file, settings)
     if settings.backend == "simulator":
@@ -35,7 +39,7 @@ def check(file: StationFile, settings: KeyerSettings) -> Iterator[Finding]:
                 "ok", f"{settings.port} is there. It was not opened, as that could key the transmitter."
             )
         if "rigctld" in wiring.outputs:
-            yield _ask_rigctld(*wiring.rigctld)
+            yield _ask_rigctld(settings, *wiring.rigctld)
     except DeviceError as error:
         yield Finding("error", str(error))
 
@@ -56,6 +60,14 @@ def _timing(settings: KeyerSettings) -> Iterator[Finding]:
             f"The pulses make a duty of {duty:.0f} %, so max_duty will disarm the keyer.",
             "Lengthen period, or shorten pulse.",
         )
+
+
+def _identification(file: StationFile, settings: KeyerSettings) -> Finding:
+    morse, obstacle = identification(settings, file.station.callsign)
+    if morse and settings.identify_every_s:
+        every = f"{settings.identify_every_s / 60:.3g} min"
+        return Finding("ok", f"The keyer sends {morse.text} in Morse every {every}, and when it finishes.")
+    return obstacle or Finding("ok", "The keyer does not identify the station, but reminds you to.")
 
 
 def _hop(file: StationFile, settings: KeyerSettings) -> Finding:
@@ -90,8 +102,11 @@ def _room_hz(file: StationFile) -> float:
     return high_hz - low_hz
 
 
-def _ask_rigctld(host: str, port: int) -> Finding:
+def _ask_rigctld(settings: KeyerSettings, host: str, port: int) -> Finding:
     with closing(Rigctld.connect(host, port, RIGCTLD_TIMEOUT_S)) as server:
+        with suppress(DeviceError):  # an old rigctld never ends its description
+            if server.describe().lacks_ptt:
+                return Finding("error", NO_PTT)
         keyed = server.flag("t")
         if keyed is None:
             return Finding(
@@ -99,4 +114,7 @@ def _ask_rigctld(host: str, port: int) -> Finding:
             )
         if keyed:
             return Finding("warning", "The rig is transmitting now.", "Unkey it unless you mean it to.")
+        mode = server.transmit_mode(split=bool(server.flag("s", lines=2)))
+        if problem := mode_problem(settings, mode):
+            return Finding("warning", problem)
         return Finding("ok", f"{server.name} answers, and the rig is not transmitting.")

@@ -16,6 +16,7 @@ IDLE_PATIENCE_S = 2.0
 KEYED_PATIENCE_S = 1.0  # at most, since another guard must start before rigctld can be unkeyed
 RESTART_S = 1.0  # the least time between starts, unless something may be keyed
 LEAVING_S = 2.5
+_REPLACED_S = 1.3  # with KEYED_PATIENCE_S and the status's delay, the operator is warned within 3 s
 
 logger = logging.getLogger(__name__)
 
@@ -28,6 +29,7 @@ class Lines:
         # The last pulse that this guard was offered, and the lease of the last order that held it
         self._pulse_id, self._offered_s = "", -math.inf
         self._suspect = False
+        self._lost_s = math.inf  # when a guard was lost in a pulse, until another confirms the unkey
         self._started_s = self._minded_s = self._alert_s = -math.inf
         self._start()
 
@@ -46,12 +48,22 @@ class Lines:
         # A pulse that was withdrawn at once may never have reached the guard.
         return report.keyed or report.heard_s <= self._offered_s
 
-    def order(self, pulse: Pulse | None, *, real_clock: bool) -> None:
-        """Renew the lease. Anything but the pulse under way unkeys."""
+    @property
+    def stuck(self) -> bool:
+        """Whether an unkey is overdue: the guard cannot confirm it, or no guard has come to try."""
+        if report := self.report:
+            return report.stuck or (report.keyed and self._is_overdue())
+        return self.may_be_keyed and self._is_overdue()
+
+    def _is_overdue(self) -> bool:
+        return time.monotonic() > self._lost_s + _REPLACED_S
+
+    def order(self, pulse: Pulse | None, *, real_clock: bool, question: str = "") -> None:
+        """Renew the lease. Anything but the pulse under way unkeys, and a new `question` has the rig read."""
         lease_until_s = time.monotonic() + self.wiring.patience_s
         if pulse:
             self._pulse_id, self._offered_s = pulse.id, lease_until_s
-        self._channel.send(Order(lease_until_s, real_clock, pulse))
+        self._channel.send(Order(lease_until_s, real_clock, pulse, question))
 
     def mind(self) -> str:
         """Replace a guard that has failed, and say how it did."""
@@ -72,12 +84,15 @@ class Lines:
             )
         if fault:
             self._suspect = self.may_be_keyed
+            self._lost_s = min(self._lost_s, now_s) if self._suspect else math.inf
             self._process.kill()  # which closes the serial port and so drops its lines
             self._channel.close()
             if (self._suspect and report) or now_s > self._started_s + RESTART_S:
                 with suppress(subprocess.TimeoutExpired):
                     self._process.wait(0.1)
                 self._start()
+        elif report and not report.keyed:
+            self._lost_s = math.inf
         return fault
 
     def close(self) -> None:

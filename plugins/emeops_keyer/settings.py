@@ -6,6 +6,7 @@ from msgspec import Meta
 
 from emeops.devices.rigctld import DEFAULT_PORT
 from emeops.errors import InputError
+from emeops.station._bands import read_bands
 from emeops.station.addresses import split_address
 from emeops.station.model import Record
 from emeops.station.settings import StationFile
@@ -38,8 +39,18 @@ class KeyerSettings(Record, frozen=True, kw_only=True):
     max_duty_percent: Annotated[float, Meta(gt=0, le=100)] = 50.0
     duty_window_s: Annotated[float, Meta(ge=1, le=3600)] = 60.0
     max_session_s: Annotated[float, Meta(ge=1, le=86_400)] = 1800.0
+    bands: tuple[str, ...] = ()  # ranges or bands' names; none: every amateur band
+    max_retune_hz: Annotated[float, Meta(ge=0, le=5e6)] = 100e3  # from where it was armed
+    check_mode: bool = True
+
+    identify_every_s: Annotated[float, Meta(ge=10, le=3600)] | None = None  # None: the operator identifies
+    morse_wpm: Annotated[int, Meta(ge=5, le=30)] = 20
 
     def __post_init__(self) -> None:
+        try:
+            read_bands(self.bands)
+        except InputError as error:
+            raise InputError(f"bands: {error}") from None
         if self.address is not None:
             split_address(self.address, DEFAULT_PORT)
         if (down_s := self.pulse_s + self.blind_s) > self.max_key_down_s:
@@ -64,6 +75,11 @@ class KeyerSettings(Record, frozen=True, kw_only=True):
     @property
     def has_carrier_output(self) -> bool:
         return self._outputs()[1] is not None
+
+    @property
+    def has_key_line(self) -> bool:
+        """Whether a line keys the carrier, as a Morse key does. Otherwise the rig's PTT has to make it."""
+        return self._outputs()[1] not in (None, "rigctld")
 
     @property
     def ptt_lead_s(self) -> float:

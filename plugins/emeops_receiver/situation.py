@@ -3,11 +3,14 @@
 import math
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from emeops.measure._chain import MEMORY_S as MEMORY_S
 from emeops.measure._chain import ReceiveChain
 from emeops.measure._chain import Steps as Steps
 from emeops.measure._transmissions import FROM_LEAKAGE as FROM_LEAKAGE
 from emeops.measure._transmissions import LONGEST_KEY_S as LONGEST_KEY_S
+from emeops.measure._transmissions import MODULATED
 from emeops.measure._transmissions import Keyed as Keyed
 from emeops.measure.samples import Block
 from emeops.messages.base import Message
@@ -37,6 +40,7 @@ class Situation:
         self.rotator: RotatorState | None = None
         self.noise: NoiseReading | None = None
         self.keyed: dict[str, Keyed] = {}
+        self._morse: Transmission | None = None  # the keyer's identification, while it is on the air
 
     @property
     def station(self) -> Station:
@@ -66,7 +70,7 @@ class Situation:
         match message:
             case Tick():
                 if self.tick and self.tick.epoch != message.epoch:
-                    self.keyed, self.prediction = {}, None
+                    self.keyed, self.prediction, self._morse = {}, None, None
                     self.chain.forget_times()
                 self.tick = message
             case State():
@@ -79,11 +83,25 @@ class Situation:
                 self.rig = message
                 if message.connected and message.receive_dial_hz is not None:
                     self.dial.set(message.time_s, message.receive_dial_hz)
-            # On a fast clock the real milliseconds of an unkey would outlast the echo.
-            case KeyerState() if self.speed <= FAST_SPEED:
-                self.deaf.set(message.time_s, not message.receiving)
+            case KeyerState():
+                self._follow_morse(message)
+                # On a fast clock the real milliseconds of an unkey would outlast the echo.
+                if self.speed <= FAST_SPEED:
+                    self.deaf.set(message.time_s, not message.receiving)
             case Transmission():
                 self._note(message)
+
+    def _follow_morse(self, keyer: KeyerState) -> None:
+        """Count the keyer's identification as an over, so that neither it nor its echo passes for a pulse."""
+        plan, now = keyer.pulse, keyer.time
+        if self._morse and not (keyer.keyed and plan and plan.id == self._morse.id):
+            self._note(replace(self._morse, time=now, end=max(now, self._morse.start)))
+            self._morse = None
+        if plan and plan.morse and keyer.keyed:
+            start = self._morse.start if self._morse else max(plan.start, now)
+            end = max(start + (plan.end - plan.start), now)
+            self._morse = Transmission(time=now, id=plan.id, start=start, end=end, source=MODULATED)
+            self._note(self._morse)
 
     def _note(self, message: Transmission) -> None:
         start_s = to_seconds(message.start)

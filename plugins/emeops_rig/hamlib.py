@@ -24,6 +24,9 @@ class HamlibRig:
     def split_dial_hz(self) -> float:
         return self._server.frequency_hz("i")
 
+    def transmit_mode(self, *, split: bool) -> str:
+        return self._server.transmit_mode(split=split)
+
     def set_split(self, on: bool) -> None:
         self._set("S", "1 VFOB" if on else "0 VFOA")
 

@@ -20,6 +20,7 @@ from emeops.times import to_datetime, to_seconds
 from emeops_rig import doppler
 from emeops_rig._hold import EchoHold
 from emeops_rig.backends import open_rig
+from emeops_rig.hamlib import HamlibRig
 from emeops_rig.knob import Knob
 from emeops_rig.settings import RigSettings
 from emeops_rig.tuner import Tuner
@@ -64,6 +65,7 @@ class Steering:
         self._on_other_band = False
         self._ready_for: str | None = None
         self._retune_s = 0.0
+        self._transmit_mode = ""
         self._published_s = self._next_poll_s = -math.inf
         self._pulse_seen: PlannedPulse | None = None
 
@@ -138,8 +140,10 @@ class Steering:
             self._follow_ptt(tuner)
             if pulse is not None:
                 if self._prepare(tuner, pulse):
-                    self._ready_for = pulse.id
                     self._retune_s = 0.0 if tuner.split else time.monotonic() - began_s
+                    if isinstance(tuner.rig, HamlibRig):
+                        self._transmit_mode = tuner.rig.transmit_mode(split=tuner.split)
+                    self._ready_for = pulse.id
             elif self._mode != "observe":
                 self._track(tuner)
             self._problem = "" if self._mode == "observe" else tuner.problem or self._step_advice(tuner)
@@ -322,6 +326,7 @@ class Steering:
                 problem=self._problem,
                 ready_for=self._ready_for,
                 retune_s=self._retune_s,
+                transmit_mode=self._transmit_mode if self._ready_for else "",
                 **readings,
             )
         )

@@ -101,7 +101,7 @@ def test_doctor_only_reads_from_rigctld(tmp_path):
         rig, keyer = (" ".join(findings(tmp_path, name, tables)) for name in ("rig", "keyer"))
     assert "dial is on 145 MHz" in rig and "[transverter] lo" in rig
     assert "transmitting now" in keyer
-    assert set(relay.commands()) == {"\\chk_vfo", "f", "s", "t"}
+    assert set(relay.commands()) == {"\\chk_vfo", "\\dump_state", "f", "s", "t"}
 
 
 @pytest.mark.parametrize(("name", "backend"), [("rig", "kenwood"), ("keyer", "serial")])

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from emeops.devices.link import DeviceError
 from emeops.devices.reconnect import Reconnecting
-from emeops_keyer.guard.protocol import CONNECTING, Output
-from emeops_keyer.guard.switches import Switch
+from emeops_keyer.guard.protocol import CONNECTING, Output, RigReading
+from emeops_keyer.guard.switches import RigctldSwitch, Switch
 
 PROBE_S = 0.25
 RETRY_S = 0.2
@@ -36,6 +36,8 @@ class Driver:
         self.last_fault = ""
         self.faults = 0
         self.harmless = False
+        self.reading = RigReading()
+        self._question = ""
         self._device = Reconnecting(connect, retry_s=0.0)
         self._lock = threading.Lock()
         self._wake = threading.Event()
@@ -43,7 +45,7 @@ class Driver:
 
     @property
     def has_tried(self) -> bool:
-        return self.faults > 0 or not self.problem
+        return self.problem != CONNECTING
 
     def key(self, output: Output, *, real_clock: bool) -> None:
         # Judged under the lock, so that leave to key a dummy cannot pass to the next connection.
@@ -56,6 +58,12 @@ class Driver:
             self._want(self.lines[output], False)
         self._wake.set()
 
+    def ask(self, question: str) -> None:
+        """Have the rig read once for each new question. The answer appears as `reading`."""
+        if question != self._question:
+            self._question = question
+            self._wake.set()
+
     def _want(self, line: Line, on: bool) -> None:
         if line.wanted != on:
             line.wanted, line.wanted_s = on, time.monotonic()
@@ -67,7 +75,7 @@ class Driver:
                 if switch is None:
                     raise DeviceError(self._device.problem)
                 self._release_all(switch)
-                self.harmless, self.problem = switch.harmless, ""
+                self.harmless, self.problem = switch.harmless, getattr(switch, "obstacle", "")
                 self._serve(switch)
             except Exception as error:  # whatever it was, the unkey must be tried again
                 with self._lock:
@@ -99,6 +107,10 @@ class Driver:
                     line.may_be_on |= wanted
                 if change:
                     self._set(switch, output, wanted)
+            # Nothing may wait in rigctld's queue ahead of an unkey.
+            idle = not any(line.wanted or line.may_be_on for line in self.lines.values())
+            if idle and self._question != self.reading.question and isinstance(switch, RigctldSwitch):
+                self.reading = switch.read_rig(self._question)
 
     def _set(self, switch: Switch, output: Output, on: bool) -> None:
         line, sent_s = self.lines[output], time.monotonic()

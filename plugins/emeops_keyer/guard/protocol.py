@@ -14,6 +14,7 @@ Output = Literal["rts", "dtr", "rigctld", "simulated-ptt", "simulated-carrier"]
 SERIAL_OUTPUTS = frozenset({"rts", "dtr"})
 CONNECTING = "The keyer is connecting."
 STUCK = "THE TRANSMITTER MAY STILL BE KEYED. Switch it off by hand. The unkey is being retried."
+NO_PTT = "rigctld has no PTT configured, so it would key nothing. Tell it how to key the rig, as with -P RIG."
 
 M = TypeVar("M")
 
@@ -41,12 +42,14 @@ class Pulse(Struct, frozen=True):
     lead_s: float
     length_s: float
     tail_s: float
+    marks: tuple[tuple[float, float], ...] = ()  # Morse: the pause before each mark, and the mark's length
 
 
 class Order(Struct, frozen=True):
     lease_until_s: float
     real_clock: bool
     pulse: Pulse | None  # sent once for each id; withdrawing it unkeys
+    question: str = ""  # each new one has the rig read through rigctld, while nothing is keyed
 
 
 class Progress(Struct, frozen=True):
@@ -55,6 +58,15 @@ class Progress(Struct, frozen=True):
     off_s: float | None = None
     done: bool = False
     fault: str = ""
+    whole: bool = False  # the carrier was not cut short
+
+
+class RigReading(Struct, frozen=True):
+    """How the rig behind rigctld would transmit, as far as it can tell."""
+
+    question: str = ""
+    mode: str = ""
+    dial_hz: float | None = None
 
 
 class Report(Struct, frozen=True):
@@ -66,6 +78,7 @@ class Report(Struct, frozen=True):
     stuck: bool
     unkey_s: float  # how long the outputs take to release
     progress: Progress | None
+    reading: RigReading = RigReading()
 
 
 class Channel(Generic[M]):

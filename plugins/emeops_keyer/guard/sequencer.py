@@ -21,6 +21,7 @@ from emeops_keyer.guard.protocol import (
     Progress,
     Pulse,
     Report,
+    RigReading,
     Wiring,
 )
 from emeops_keyer.guard.switches import RigctldSwitch, SerialSwitch, SimulatedSwitch
@@ -65,6 +66,8 @@ class Sequencer:
             self._heard_s = order.lease_until_s if order else 0.0
             if order and order.real_clock:
                 self._open_serial_port()
+            if order and "rigctld" in self._drivers:
+                self._drivers["rigctld"].ask(order.question)
             if order and order.pulse and not (self._progress and self._progress.id == order.pulse.id):
                 self._send(order.pulse)
             self._step()
@@ -94,17 +97,14 @@ class Sequencer:
             self._key(ptt)
             if carrier:
                 self._wait(time.monotonic() + pulse.lead_s)
-                self._key(carrier)
-                on_s = self._line(carrier).switched_s
+                self._send_marks(carrier, pulse.marks or ((0.0, pulse.length_s),))
+                self._wait(time.monotonic() + pulse.tail_s)
             else:
                 on_s = self._line(ptt).switched_s + pulse.lead_s
                 self._wait(on_s)
-            self._note(on_s=on_s)
-            self._wait(on_s + pulse.length_s)
-            if carrier:
-                self._drivers[carrier].release(carrier)
-                self._wait(math.inf, lambda: not self._line(carrier).may_be_on)
-                self._wait(time.monotonic() + pulse.tail_s)
+                self._note(on_s=on_s)
+                self._wait(on_s + pulse.length_s)
+                self._note(whole=True)
         except _Abort as abort:
             self._note(fault=str(abort))
             if carrier and keyed_s < math.inf:
@@ -120,8 +120,22 @@ class Sequencer:
             self._note(off_s=time.monotonic() if line.may_be_on else line.switched_s)
         self._note(done=True)
 
+    def _send_marks(self, carrier: Output, marks: tuple[tuple[float, float], ...]) -> None:
+        """Each time counts from the edge before it, so a late edge never shortens a pause."""
+        line = self._line(carrier)
+        for index, (pause_s, length_s) in enumerate(marks):
+            self._wait(line.switched_s + pause_s)
+            self._key(carrier)
+            if index == 0:
+                self._note(on_s=line.switched_s)
+            self._wait(line.switched_s + length_s)
+            self._drivers[carrier].release(carrier)
+            self._wait(math.inf, lambda: not line.may_be_on)
+        self._note(whole=True)
+
     def _key(self, output: Output) -> None:
         order = self._channel.latest
+        self._dead_man.feed()  # first, so that a guard stopped at any instant is woken
         self._drivers[output].key(output, real_clock=order is not None and order.real_clock)
         self._wait(math.inf, lambda: self._line(output).on)
 
@@ -202,6 +216,7 @@ class Sequencer:
             stuck=stuck,
             unkey_s=sum(line.release_s for line in lines),
             progress=self._progress,
+            reading=self._drivers["rigctld"].reading if "rigctld" in self._drivers else RigReading(),
         )
         last = self._reported
         if (

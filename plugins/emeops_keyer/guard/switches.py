@@ -3,12 +3,13 @@
 import os
 import sys
 import time
+from contextlib import suppress
 from typing import Protocol
 
 from emeops.devices.hamlib import Refused
 from emeops.devices.link import DeviceError, SerialLink
 from emeops.devices.rigctld import Rigctld
-from emeops_keyer.guard.protocol import Output
+from emeops_keyer.guard.protocol import NO_PTT, Output, RigReading
 
 RIGCTLD_TIMEOUT_S = 1.0
 _STALE_PTT_S = 0.7  # Hamlib's Kenwood back end repeats an old PTT reading for 0.5 s
@@ -75,6 +76,7 @@ class RigctldSwitch:
     def __init__(self, host: str, port: int) -> None:
         self._server = Rigctld.connect(host, port, RIGCTLD_TIMEOUT_S)
         self.harmless = False
+        self.obstacle = ""  # why it cannot key, though it is connected
         self._greeted = False
 
     def set(self, output: Output, on: bool) -> None:
@@ -98,6 +100,15 @@ class RigctldSwitch:
         else:
             self._server.flag("t")
 
+    def read_rig(self, question: str) -> RigReading:
+        """Read the transmit VFO. Some rigs swap VFOs audibly for that, so it is not done at every probe."""
+        mode, dial_hz = "", None
+        with suppress(Refused):
+            split = bool(self._server.flag("s", lines=2))
+            mode = self._server.transmit_mode(split=split)
+            dial_hz = self._server.frequency_hz("i" if split else "f")
+        return RigReading(question, mode, dial_hz)
+
     def close(self) -> None:
         self._server.close()
 
@@ -111,7 +122,8 @@ class RigctldSwitch:
         if not self._greeted:
             self._server.stop_caching()
             try:
-                self.harmless = self._server.is_dummy()
+                server = self._server.describe()
+                self.harmless, self.obstacle = server.is_dummy, NO_PTT if server.lacks_ptt else ""
             except DeviceError:
                 self._server.ping()  # an old rigctld never ends its list, and counts as real
             self._greeted = True

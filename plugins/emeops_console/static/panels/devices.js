@@ -8,6 +8,7 @@ import { isPresent } from "./health.js";
 
 const MODE_SETTLES_MS = 1500;
 let wasArmed = false;
+let reminded = "";
 let modeChosenMs = -Infinity;
 
 // `describe` gives the state's word and tone for a plugin that is talking.
@@ -59,23 +60,42 @@ function updateRotator() {
   for (const body of ["moon", "sun"]) setAttribute(byId(`track-${body}`), "aria-pressed", rotator?.tracking === body);
 }
 
-function describeKeyer({ armed, keyed, stuck }) {
+function describeKeyer({ armed, keyed, stuck, pulse }) {
   if (stuck) return ["May be keyed", "sent"];
+  if (keyed && pulse?.morse) return ["Identifying", "sent"];
   if (keyed) return ["Key down", "sent"];
   return armed ? ["Armed", "warning"] : ["Disarmed", ""];
 }
 
+function bandAndPower({ band, power_w: watts }) {
+  if (!band || !watts) return "";
+  const [value, unit] = watts < 1 ? [watts * 1000, "mW"] : [watts, "W"];
+  return `${Number(value.toPrecision(4))} ${unit} on ${band}`;
+}
+
 function keyerDetail(keyer) {
-  if (keyer) return (!keyer.armed && keyer.reason) || `${count(keyer.pulses, "pulse")} sent`;
+  if (keyer && question) return `Transmit ${bandAndPower(keyer)}?`;
+  if (keyer) {
+    const sent = `${count(keyer.pulses, "pulse")} sent`;
+    const doing = (!keyer.armed && keyer.reason) || [sent, bandAndPower(keyer)].filter(Boolean).join(", ");
+    return [keyer.reminder, doing].filter(Boolean).join(" ");
+  }
   if (isPresent("keyer")) return "";
   return latest("receiver")?.source === "simulator" ? "The simulator sends the pulses." : "You key the transmitter.";
 }
 
+const canFinish = (keyer) => Boolean(keyer?.armed && keyer.identifies_as);
+
 function updateKeyer() {
   const keyer = updateCard("keyer", describeKeyer);
   write("keyer-detail", keyerDetail(keyer));
-  if (wasArmed && keyer && !keyer.armed) toast(`Keyer: ${keyer.reason}`, true);
+  const reminder = keyer?.reminder ?? "";
+  if (wasArmed && keyer && !keyer.armed) toast(`Keyer: ${keyer.reason} ${reminder}`.trim(), true);
+  else if (reminder && reminder !== reminded) toast(reminder, true);
   wasArmed = keyer?.armed;
+  if (keyer) reminded = reminder;
+  write("arm", question ? "Transmit?" : canFinish(keyer) ? "Finish" : "Arm");
+  setAttribute(byId("arm"), "title", canFinish(keyer) ? `Send ${keyer.identifies_as} in Morse, then disarm` : "");
   setAttribute(byId("arm"), "aria-pressed", Boolean(keyer?.armed));
 }
 
@@ -103,13 +123,15 @@ let question = null;
 function dropQuestion() {
   clearTimeout(question?.timer);
   question = null;
-  write("arm", "Arm");
+  updateKeyer();
 }
 
 byId("arm").onclick = () => {
-  if (!question) {
+  if (!question && canFinish(latest("keyer"))) {
+    command("keyer", "finish");
+  } else if (!question) {
     question = { askedMs: performance.now(), timer: setTimeout(dropQuestion, CONFIRM_MS) };
-    write("arm", "Transmit?");
+    updateKeyer();
   } else if (performance.now() - question.askedMs > DOUBLE_CLICK_MS) {
     dropQuestion();
     command("keyer", "arm");
