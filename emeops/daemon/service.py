@@ -254,6 +254,8 @@ class Daemon:
             case _:
                 if isinstance(message, KeyerState):
                     self._key_watch.hear(message)
+                    if message.armed:  # it is in no crash loop, and only its successor can unkey for it
+                        self._supervisor.hurry("keyer")
                 self._devices.hear(message)
                 self._hub.publish(message)
 

@@ -21,6 +21,8 @@ STARTING_S = 60.0  # a Raspberry Pi starting every plugin at once is slow
 STOPPING_S = 6.0
 MAX_PLUGINS = 64
 FORGOTTEN_S = 60.0  # for a silent plugin that someone else started
+# One first heard since then cannot be the keyer that has been silent for 1.2 s: it is its replacement.
+_NEWCOMER_S = 1.0
 
 
 @dataclass
@@ -35,7 +37,7 @@ class _Entry:
     failures: int = 0
     restarts: int = 0
     why_stopped: str = ""
-    urgent: bool = False  # it was killed in order to be replaced at once
+    urgent: bool = False  # if it ends, it is replaced at once
 
 
 class Supervisor:
@@ -58,12 +60,16 @@ class Supervisor:
         for entry in self._entries.values():
             entry.heard_s = time.monotonic()
 
+    def hurry(self, name: str) -> None:
+        """Have the plugin's present process replaced without the usual pause, whenever it ends."""
+        if entry := self._entries.get(name):
+            entry.urgent = True
+
     def kill(self, name: str) -> None:
         """End a plugin that the daemon started, and start it again without the usual pause."""
         entry = self._entries.get(name)
         if entry and entry.process:
-            # One that has not been heard yet is the replacement already.
-            if entry.beat:
+            if entry.beat and time.monotonic() - entry.first_heard_s > _NEWCOMER_S:
                 entry.urgent = True
                 entry.process.kill()
         elif entry:

@@ -95,6 +95,32 @@ def test_a_plugin_that_is_slow_to_start_backs_off_too(monkeypatch, tmp_path):
     assert re.findall(r"restarts in ([\d.]+) s", str(events)) == ["0.25", "0.5", "1", "0.25"]
 
 
+def test_a_plugin_that_cannot_wait_is_replaced_at_once_and_its_replacement_is_spared(monkeypatch, tmp_path):
+    now_s, started = [0.0], []
+
+    def start(*_, **__):
+        process = SimpleNamespace(status=None, stdin=None)
+        process.poll, process.kill = lambda: process.status, lambda: setattr(process, "status", -9)
+        started.append(process)
+        return process
+
+    monkeypatch.setattr(supervisor, "time", SimpleNamespace(monotonic=lambda: now_s[0]))
+    monkeypatch.setattr(supervisor, "subprocess", SimpleNamespace(Popen=start, PIPE=None))
+    watcher = supervisor.Supervisor(load_station_file(write_station(tmp_path, TABLE)), print)
+    watcher.tend()
+    for heard_for_s, processes in ((1.5, 2), (0.05, 2), (1.5, 3)):
+        watcher.heard(Heartbeat(time=to_datetime(0), plugin="lookout", health="ok"))
+        now_s[0] += heard_for_s
+        watcher.kill("lookout")
+        watcher.tend()
+        assert len(started) == processes
+    watcher.hurry("lookout")
+    for _ in range(2):  # the second of these ends was not hurried
+        started[-1].kill()
+        watcher.tend()
+        assert len(started) == 4
+
+
 def test_a_crashing_plugin_backs_off_and_says_why(daemon, installed):
     client = daemon("[plugins.crasher]\n", env=installed).client
     status = client.wait_for(Status, lambda status: status.plugins["crasher"].restarts >= 3, 60)
