@@ -108,7 +108,7 @@ class Night:
             self.short or taken_s <= RECOVERY_S,
             f"{began} {name}: recovered in {taken_s:.1f} s",
         )
-        if name in ("kill -9 keyer", "kill -9 daemon"):
+        if "kill -9 keyer" in name or name in ("kill -9 daemon", "freeze keyer, kill -9 guard"):
             self.check(not self.client.latest(KeyerState).armed, "the keyer came back disarmed")
         if name != "kill -9 daemon" and self.client.latest(RotatorState).tracking != "moon":
             self.check(False, "the dish went on tracking")
@@ -132,8 +132,12 @@ class Night:
         return not self.client.latest(Prediction).moon.visible
 
     def judge(self):
-        with Logbook(self.station.file.log_path) as logbook:
-            stored = [entry for one in logbook.sessions() for entry in logbook.observations(one.session.id)]
+        stored = []
+        for path in self.station.file.log_path.parent.glob("*.sqlite"):  # the renamed one, and its successor
+            with Logbook(path) as logbook:
+                stored += [
+                    entry for one in logbook.sessions() for entry in logbook.observations(one.session.id)
+                ]
         ids = Counter(entry.id for entry in stored)
         owed = {*self.acknowledged, *(note.id for note in self.notes)}
         self.check(owed <= set(ids), f"{len(owed - set(ids))} of {len(owed)} observations are lost")

@@ -3,11 +3,15 @@
 import time
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import psutil
+import pytest
 
+from emeops.errors import InputError
 from emeops.messages.daemon import Status
-from tests.support import eventually
+from emeops.messages.rig import KeyerState
+from tests.support import eventually, run_cli
 
 LASTS_S = 1.5
 
@@ -40,6 +44,47 @@ def freeze(station, name):
     time.sleep(2 * LASTS_S)
     with suppress(psutil.NoSuchProcess):
         victim.resume()
+
+
+def freeze_and_kill(station, frozen, killed):
+    """Neither is let go again: the station must get rid of the frozen one by itself."""
+    processes = station.processes()
+    processes[frozen].suspend()
+    processes[killed].kill()
+    eventually(lambda: not any(_alive(processes[name]) for name in (frozen, killed)))
+
+
+def restart_without_file(station, spoil, names):
+    """The fault ends when the first of those killed has been heard again."""
+    path, text = station.file.path, station.file.path.read_text()
+    processes = station.processes()
+    spoil(path)
+    for name in names:
+        processes[name].kill()
+
+    def is_back():
+        plugin = station.client.latest(Status).plugins[names[0]]
+        return plugin.pid != processes[names[0]].pid and plugin.health in ("ok", "warning")
+
+    eventually(is_back)
+    path.write_text(text)
+
+
+def start_second_keyer(station):
+    second = run_cli("plugin", "keyer", "-c", station.file.path)
+    assert second.returncode == 2 and "only one" in second.stderr, second
+
+
+def leave_the_band(station):
+    station.client.set(frequency="1310 MHz")
+    eventually(lambda: not ((keyer := station.client.latest(KeyerState)).armed or keyer.pulse), 5)
+    with pytest.raises(InputError, match="outside the amateur bands"):
+        station.client.command("keyer", "arm")
+    station.client.set(frequency=station.file.station.radio.frequency_hz)
+
+
+def rename_logbook(station):
+    station.file.log_path.rename(station.file.log_path.with_stem("renamed"))
 
 
 def pull(station, name):
@@ -77,4 +122,15 @@ FAULTS = {
     "clock forward 5 min": partial(step_clock, step_s=300),
     "clock back 5 min": partial(step_clock, step_s=-300),
     "disk full": fill_disk,
+    "freeze keyer, kill -9 guard": partial(freeze_and_kill, frozen="keyer", killed="guard"),
+    "freeze guard, kill -9 keyer": partial(freeze_and_kill, frozen="guard", killed="keyer"),
+    "station file broken, kill -9 keyer and guard": partial(
+        restart_without_file,
+        spoil=lambda path: path.write_text('[radio]\npower = "4'),
+        names=("keyer", "guard"),
+    ),
+    "station file deleted, kill -9 rig": partial(restart_without_file, spoil=Path.unlink, names=("rig",)),
+    "second keyer": start_second_keyer,
+    "retune out of band": leave_the_band,
+    "logbook renamed": rename_logbook,
 }
