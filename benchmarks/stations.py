@@ -209,29 +209,38 @@ def print_limits(runs: list[Run], every: list[Run]) -> None:
             _print_kinds(far, lambda run: run.notes)
 
 
+def _print_errors(name: str, runs: list[Run], true: str) -> None:
+    def error_db(run: Any) -> float:
+        return float(run.stack.snr_db - getattr(run, true))
+
+    known = [run for run in runs if getattr(run, true) is not None]
+    if not known:
+        return
+    errors_db = np.array([error_db(run) for run in known])
+    out = sorted((run for run in known if abs(error_db(run)) > 1), key=lambda run: -abs(error_db(run)))
+    unowned = [run for run in out if run.stack and abs(error_db(run)) > 2 * (run.stack.snr_error_db or 0)]
+    print(
+        f"    less the {name}: mean {errors_db.mean():+.2f}, rms {np.mean(errors_db**2) ** 0.5:.2f} dB, "
+        f"{len(out)} beyond 1 dB, {len(unowned)} of them beyond two error bars"
+        f"{_seeds(out[:WORST], error_db, ' dB')}"
+    )
+
+
 def print_levels(runs: list[Run]) -> None:
-    found = [run for run in runs if run.stack and run.stack.detected]
-    clear = [run for run in found if run.stack and (run.stack.snr_error_db or math.inf) < CLEAR_ERROR_DB]
-    print(f"  detected: {len(found)}, of which {len(clear)} state an error under {CLEAR_ERROR_DB} dB")
-    for name, true in (("true S/N", "snr_db"), ("power received", "received_db")) if clear else ():
-
-        def error_db(run: Any, true: str = true) -> float:
-            return float(run.stack.snr_db - getattr(run, true))
-
-        known = [run for run in clear if getattr(run, true) is not None]
-        errors_db = np.array([error_db(run) for run in known])
-        out = sorted((run for run in known if abs(error_db(run)) > 1), key=lambda run: -abs(error_db(run)))
-        print(
-            f"    less the {name}: mean {errors_db.mean():+.2f}, rms {np.mean(errors_db**2) ** 0.5:.2f} dB, "
-            f"{len(out)} beyond 1 dB{_seeds(out[:WORST], error_db, ' dB')}"
-        )
-
     def loudness_db(run: Run) -> float:
         return -math.inf if run.received_db is None else run.received_db - run.threshold_db
 
+    found = [run for run in runs if run.stack and run.stack.detected]
+    clear = [run for run in found if run.stack and (run.stack.snr_error_db or math.inf) < CLEAR_ERROR_DB]
+    print(f"  detected: {len(found)}, of which {len(clear)} state an error under {CLEAR_ERROR_DB} dB")
+    _print_errors("true S/N", clear, "snr_db")
+    _print_errors("power received", clear, "received_db")
+
+    # A wider error bar takes an echo out of the clear ones, but not out of these.
     loud = [run for run in runs if loudness_db(run) >= LOUD_DB]
     missed = [run for run in loud if not (run.stack and run.stack.detected)]
     print(f"  {LOUD_DB:g} dB over an ideal station's threshold: {len(loud)}")
+    _print_errors("power received", [run for run in loud if run.stack and run.stack.detected], "received_db")
     for name, group in (
         ("missed", [run for run in missed if run.stack and not run.stack.refusal]),
         ("refused", [run for run in missed if run.stack and run.stack.refusal]),

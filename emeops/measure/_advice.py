@@ -12,7 +12,6 @@ from emeops.station.model import Station
 _FARADAY_HZ = 1e9  # at 1296 MHz the rotation is 11 deg at worst, which costs 0.2 dB
 _LINE_LIKE_HZ = 6.0  # of w50; a wider echo is told from a birdie by its width
 _OUT_OF_TIME_S = 0.15  # of a 2 s pulse, this costs 0.3 dB
-_AGC_RATIO = 0.6  # of the quiet time's noise; chance gives 0.8 in one pulse through a CW filter
 _FAINT_BIRDIE_DB = -20.0  # a stronger birdie always shows in the quiet time
 _DITHER_HZ = 10.0  # either way
 _LOW_MOON_DEG = 10.0
@@ -126,13 +125,13 @@ def _out_of_time(finding: Finding) -> Advice | None:
         return None
     return Advice(
         name="out-of-time",
-        text=f"The echo is heard {abs(late_s):.2f} s {'late' if late_s > 0 else 'early'}, so it reads low.",
+        text=f"The echo is heard {abs(late_s):.2f} s {'late' if late_s > 0 else 'early'}, so part is lost.",
         cure="Correct the times or the receiver's latency, and check that no relay or AGC is slow.",
     )
 
 
 def _compressed(finding: Finding) -> Advice | None:
-    if finding.evidence.noise_ratio > _AGC_RATIO:
+    if not finding.evidence.agc:
         return None
     text = "The noise falls while the echo is due, so an AGC is at work and the echo may read 1 to 3 dB low."
     return Advice(name="agc", text=text, cure="Turn the AGC off, or the RF gain down.")

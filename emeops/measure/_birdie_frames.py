@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emeops.measure._clip import Baseband
+from emeops.measure._losses import RemovedLine
 from emeops.measure._stretches import Stretches, length
 from emeops.measure.birdies import (
     Birdies,
     LineMemory,
     Lines,
+    _taken_out,
     known_lines,
     narrow_lines,
     steady_lines,
-    without,
 )
 from emeops.measure.pulse import Pulse
 from emeops.measure.samples import Complexes, Flags, Floats, shift_down
@@ -61,24 +62,25 @@ def frames_of(pulse: Pulse, baseband: Baseband, stretches: Stretches, birdies: B
 
 def without_birdies(
     pulse: Pulse, baseband: Baseband, stretches: Stretches, frames: list[Frame]
-) -> tuple[Baseband, tuple[float, ...]]:
-    """Return the samples with steady lines brought down to the noise, and where those lines were."""
+) -> tuple[Baseband, tuple[RemovedLine, ...]]:
+    """Return the samples with steady lines brought down to the noise, and those lines."""
     on, off, rate_hz = stretches.echo, stretches.quiet, baseband.rate_hz
     values = baseband.values.copy()
     sightings = [_sighting(frame, baseband, stretches) for frame in frames]
-    lines_hz: list[float] = []
+    lines: list[RemovedLine] = []
     for frame, seen, own in zip(frames, sightings, _sharpest(sightings, frames, on), strict=True):
-        values[on] = _without_moving(_some(seen.in_echo, own), values[on], frame.motion_hz[on], rate_hz)
-        values[off] = _without_moving(_some(seen.in_quiet, own), values[off], frame.motion_hz[off], rate_hz)
-        lines_hz += seen.offsets_hz[own].tolist()
+        values[on], in_echo = _without_moving(_some(seen.in_echo, own), values, frame, on, rate_hz)
+        values[off], in_quiet = _without_moving(_some(seen.in_quiet, own), values, frame, off, rate_hz)
+        found = seen.offsets_hz[own], in_echo, in_quiet if length(off) else in_echo
+        lines += [RemovedLine(*line) for line in np.transpose(found).tolist()]
 
     told_by_width = length(off) < _ENOUGH_QUIET_S * rate_hz and not _like_a_line(pulse, length(on) / rate_hz)
     spared_hz = 0.0 if told_by_width else pulse.reach_hz + pulse.width_hz(0.9) + 2 * abs(pulse.sweep_hz_s)
     for frame in frames:
         still = shift_down(values[on], frame.motion_hz[on], rate_hz)
         narrow = narrow_lines(still, rate_hz, baseband.half_band_hz, spared_hz, pulse.width_hz(0.5))
-        values[on] = _without_moving(narrow, values[on], frame.motion_hz[on], rate_hz)
-    return replace(baseband, values=values), tuple(lines_hz)
+        values[on], _ = _without_moving(narrow, values, frame, on, rate_hz)
+    return replace(baseband, values=values), tuple(lines)
 
 
 def _sighting(frame: Frame, baseband: Baseband, stretches: Stretches) -> _Sighting:
@@ -141,7 +143,11 @@ def _like_a_line(pulse: Pulse, heard_s: float) -> bool:
     return pulse.width_hz(0.5) * heard_s <= _LINE_CELLS
 
 
-def _without_moving(lines: Lines, values: Complexes, motion_hz: Floats, rate_hz: float) -> Complexes:
-    if not (len(lines.frequencies_hz) and len(values)):
-        return values
-    return shift_down(without(lines, shift_down(values, motion_hz, rate_hz), rate_hz), -motion_hz, rate_hz)
+def _without_moving(
+    lines: Lines, values: Complexes, frame: Frame, run: slice, rate_hz: float
+) -> tuple[Complexes, Floats]:
+    """Return a run of the samples without lines that stand still in `frame`, and the S/N of each."""
+    if not (len(lines.frequencies_hz) and length(run)):
+        return values[run], np.zeros(0)
+    still, snrs = _taken_out(lines, shift_down(values[run], frame.motion_hz[run], rate_hz), rate_hz)
+    return shift_down(still, -frame.motion_hz[run], rate_hz), snrs

@@ -1,5 +1,6 @@
 """What, besides its strength over the noise, says that a signal is an echo."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,10 @@ from emeops.messages.base import Spectrum
 
 _LINE_W50_HZ = (0.1, 0.3)  # the real spurs in the Rapperswil recordings are 0.1 Hz wide
 _ECHO_OCTAVES = (-1.3, -0.6, 0.0, 0.8)  # real echoes were within a factor of 2 of the predicted width
+_AGC_FALL, _LEAST_AGC_FALL = 0.4, 0.15  # of the noise; chance gives 0.2 in one pulse through a CW filter
+_DRIVES_AGC = 0.25  # an S/N, as a ratio, that adds a decibel to the noise in an SSB filter
+# The rms errors, as shares of the S/N, that benchmarks/stations.py found with these
+_AGC_DOUBT, _TIGHT_FILTER_DOUBT = 0.25, 0.2
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class Evidence:
     flattened: bool  # the filter's shape had to be divided out
     birdies_hz: tuple[float, ...]  # where lines were taken out of many pulses, less the predicted centre
     removed: Spectrum  # the S/N, as a ratio, that went out of each bin with the birdies
-    noise_ratio: float  # the noise while the echo was due over that in the quiet time
+    agc: bool  # the noise was lower while the echo was due than in the quiet time
     # The rest are known only for a detection.
     gone_sigmas: float = 0.0  # how plainly the quiet time lacks it
     spread: Spread | None = None  # over the pulses
@@ -41,6 +46,22 @@ class Evidence:
         return float(
             np.dot(self.removed.values, (offsets_hz > low_hz - half_hz) & (offsets_hz < high_hz + half_hz))
         )
+
+
+def is_compressed(noise_ratio: float, count: int) -> bool:
+    """Tell whether the noise during `count` echoes, over the quiet time's, is lower than by chance."""
+    return noise_ratio < 1 - max(_AGC_FALL / math.sqrt(count), _LEAST_AGC_FALL)
+
+
+def unmendable_share(evidence: Evidence, snr: float) -> float:
+    """Return the standard error, as a share of the S/N, of losses whose size the samples do not tell.
+
+    An AGC that follows an echo's fading spreads some of it over the noise, and a tight filter leaves
+    no noise that is free of it.
+    """
+    return math.hypot(
+        _AGC_DOUBT * (evidence.agc and snr > _DRIVES_AGC), _TIGHT_FILTER_DOUBT * evidence.flattened
+    )
 
 
 def steady_share(average: Average, detection: Detection, offset_hz: float) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from emeops.measure.cleaning import frame_powers, impulse_gain
 from emeops.measure.samples import Complexes, Floats, shift_down
-from emeops.measure.spectra import convolve, fast_length, periodogram
+from emeops.measure.spectra import REFERENCE_HZ, convolve, fast_length, periodogram
 
 _STEP_HZ = 0.25
 _CHANCE = 1e-4  # that noise in one bin is taken for a line, which costs about 1 Hz of one pulse
@@ -136,8 +136,14 @@ def without(lines: Lines, values: Complexes, rate_hz: float) -> Complexes:
     A notch would leave a dip, and the line's side lobes. Shrinking the line's few coefficients
     to the size that noise has leaves neither.
     """
+    return _taken_out(lines, values, rate_hz)[0]
+
+
+def _taken_out(lines: Lines, values: Complexes, rate_hz: float) -> tuple[Complexes, Floats]:
+    """Return the samples `without` the lines, and the S/N, as a ratio, that went out with each."""
     if not len(lines.frequencies_hz):
-        return values
+        return values, np.zeros(0)
+    snrs = []
     values, length_s = values.copy(), len(values) / rate_hz
     # Equal bands must go from the echo's time and the quiet time, or what is left would differ.
     fewest = round(2.5 * length_s / lines.frame_s)
@@ -156,7 +162,8 @@ def without(lines: Lines, values: Complexes, rate_hz: float) -> Complexes:
         count = max(fewest, 3 + large.max(initial=0))
         surplus = coefficients[:count] * (1 - np.sqrt(noise / sizes[:count]))
         values -= (surplus.astype(np.complex64) @ basis[:count]) * mixer.conj()
-    return values
+        snrs.append(np.sum(sizes[:count] / noise - 1) / (length_s * REFERENCE_HZ))
+    return values, np.array(snrs)
 
 
 def _grid(zero_hz: float, half_band_hz: float) -> tuple[int, Floats]:

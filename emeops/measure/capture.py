@@ -8,8 +8,11 @@ import numpy as np
 
 from emeops.measure._birdie_frames import faint_tones, frames_of, without_birdies
 from emeops.measure._clip import Baseband, Clip
+from emeops.measure._impulses import without_hidden_impulses
+from emeops.measure._losses import RemovedLine
 from emeops.measure._stretches import Stretches, Unmeasurable, length, sort_samples
 from emeops.measure.birdies import Birdies
+from emeops.measure.cleaning import impulse_gain
 from emeops.measure.delay import Edges, find_edges
 from emeops.measure.pulse import Pulse
 from emeops.measure.pulse_spectrum import _least_side_hz, pulse_spectrum
@@ -18,7 +21,6 @@ from emeops.measure.spectra import REFERENCE_HZ, Average, convolve, fast_length,
 from emeops.measure.tones import Tone
 
 _LEAST_QUIET_S = 0.16  # of clean samples; the spectrum of less only adds noise
-_HANN_POWER = 0.375  # the mean square of Hann's taper
 _LOUD_QUIET = 5.0  # times the echo's peak: no birdie fades that much, so it was a transmission
 
 
@@ -35,6 +37,8 @@ class Heard:
     quiet_level: float | None = None
     removed: Floats | None = None  # the S/N, as a ratio, that went out of each bin of `on` with the birdies
     noise_ratio: float = 1.0  # the noise while the echo was due over that in the quiet time
+    lines: tuple[RemovedLine, ...] = ()  # those of `lines_hz`, with their strengths
+    margins_s: tuple[float, float] = (0.0, 0.0)  # how far inside the echo's predicted start and end `on` lies
 
 
 class Capture:
@@ -76,8 +80,9 @@ class Capture:
 def _hear(clip: Clip, pulse: Pulse, transmissions: Iterable[tuple[float, float]], birdies: Birdies) -> Heard:
     """Take one pulse through every stage, from samples to spectra. Raises `Unmeasurable`."""
     received, stretches = sort_samples(pulse, clip.baseband(pulse), transmissions)
+    received = without_hidden_impulses(pulse, received, stretches)
     frames = frames_of(pulse, received, stretches, birdies)
-    cleaned, lines_hz = without_birdies(pulse, received, stretches, frames)
+    cleaned, lines = without_birdies(pulse, received, stretches, frames)
     on = _echo_spectrum(pulse, cleaned, stretches)
     off = _quiet_spectrum(pulse, cleaned, stretches, on)
     tones = faint_tones(pulse, cleaned, stretches, frames) if off else ()
@@ -87,13 +92,22 @@ def _hear(clip: Clip, pulse: Pulse, transmissions: Iterable[tuple[float, float]]
         on,
         off,
         _edges(pulse, received, stretches),
-        lines_hz,
+        tuple(line.offset_hz for line in lines),
         tones,
         level=_level(cleaned, stretches.echo),
         quiet_level=_level(cleaned, stretches.quiet) if off else None,
         removed=_removed(received, cleaned, stretches.echo, on, noise),
         noise_ratio=noise / _noise_density(pulse, cleaned, stretches.quiet) if off else 1.0,
+        lines=lines,
+        margins_s=_margins_s(pulse, received, stretches.echo, on),
     )
+
+
+def _margins_s(pulse: Pulse, baseband: Baseband, run: slice, spectrum: Average) -> tuple[float, float]:
+    """Return how far inside the echo's predicted start and end a run lies, counting its taper as unused."""
+    first_s, last_s = baseband.times_s[[run.start, run.stop - 1]].tolist()
+    tapered_s = (last_s - first_s - spectrum.pulse_s) / 2
+    return first_s - pulse.start_s + tapered_s, pulse.end_s - last_s + tapered_s
 
 
 def _level(baseband: Baseband, run: slice) -> float:
@@ -108,10 +122,11 @@ def _noise_density(pulse: Pulse, baseband: Baseband, run: slice) -> float:
     size = fast_length(len(swept))
     low_hz, high_hz = baseband.band_about_echo_hz(run, pulse.half_band_hz)
     bins_hz = (np.arange(size) - size // 2) * baseband.rate_hz / size
-    power = periodogram(swept * np.hanning(len(swept)).astype(np.float32), size)
+    taper = (np.hanning(len(swept)) * impulse_gain(swept)).astype(np.float32)
+    power = periodogram(swept * taper, size)
     passed = power[(bins_hz >= low_hz) & (bins_hz <= high_hz)]
     quartile = float(np.percentile(passed if len(passed) else power, 25))
-    return quartile / (-math.log(0.75) * _HANN_POWER * len(swept) * baseband.rate_hz) + 1e-300
+    return quartile / (-math.log(0.75) * float(taper @ taper + 1e-30) * baseband.rate_hz) + 1e-300
 
 
 def _removed(received: Baseband, cleaned: Baseband, run: slice, grid: Average, noise: float) -> Floats | None:

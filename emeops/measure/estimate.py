@@ -8,12 +8,13 @@ import numpy as np
 from emeops.measure.baseline import Baseline, fit_baseline
 from emeops.measure.detect import Detection, Search
 from emeops.measure.pulse import gaussian_shape, on_grid
-from emeops.measure.samples import Floats
+from emeops.measure.samples import Flags, Floats
 from emeops.measure.spectra import REFERENCE_HZ, Average, convolve, quantiles_hz, rebin, w50_hz
 
 _CLEAR = 8.0  # standard deviations, from which the width is read straight off the spectrum
 _OCTAVES = 0.33  # between the widths that are tried
 _DOUBT_OCTAVES = 1.2
+_OVERSHOOT = 0.25  # of a baseline's rise; a parabola through a third-order filter is out by so much
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,29 @@ def _vertex(values: Floats, index: int) -> float:
     return float(np.clip((after - before) / (2 * bend), -0.5, 0.5)) if bend > 0 else 0.0
 
 
-def estimate(average: Average, search: Search, detection: Detection) -> Estimate:
+def _levelled_by_quiet(baseline: Baseline, average: Average, quiet: Average, echo: Flags) -> Floats:
+    """Return the excess over a baseline that is lowered under the `echo` as far as the quiet time asks.
+
+    A polynomial through a filter's skirts overshoots its flat top, and does so in the quiet time too, where
+    no echo hides the top. That overshoot c, with an error e, is shrunk to c t^2 / (t^2 + e^2), where t is
+    what so bent a baseline may be out by. So a flat passband gains none of the quiet time's noise.
+    """
+    check = baseline.applied_to(quiet)
+    under = echo & check.usable
+    if not under.any():
+        return baseline.excess
+    weights = under / under.sum()
+    level = (average.power / np.maximum(1 + baseline.excess, 1e-9))[baseline.usable]
+    likely = (_OVERSHOOT * np.ptp(level) / level.max()) ** 2
+    error = quiet.variance(weights) + check.variance(weights, quiet)
+    overshoot = min(float(weights @ check.excess), 0.0) * likely / (likely + error)
+    return np.where(echo & baseline.usable, (1 + baseline.excess) / (1 + overshoot) - 1, baseline.excess)
+
+
+def estimate(
+    average: Average, search: Search, detection: Detection, quiet: Average | None = None
+) -> Estimate:
+    """Return the echo's S/N, place and width. The `quiet` time's spectrum checks the baseline under it."""
     step_hz = average.step_hz
     # A beam off the glint, or a noisy oscillator, blunts the predicted peak; so a Gaussian is tried too.
     blunt = gaussian_shape(w50_hz(search.shares, step_hz))
@@ -102,6 +125,8 @@ def estimate(average: Average, search: Search, detection: Detection) -> Estimate
     _, shapes, octaves, offset_hz = max(fits, key=lambda fit: fit[0])
     baseline = shapes.baseline(max(octaves, 0.0), offset_hz, search)
     excess = baseline.excess
+    if quiet:
+        excess = _levelled_by_quiet(baseline, average, quiet, shapes.aperture(octaves, offset_hz) > 0)
     true, seen = shapes.true(octaves, offset_hz), shapes.seen(octaves, offset_hz)
 
     def error(weights: Floats, total: float) -> float:

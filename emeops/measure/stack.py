@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import msgspec
 import numpy as np
 
-from emeops.measure._evidence import Evidence, line_log_odds, steady_share
+from emeops.measure._evidence import Evidence, is_compressed, line_log_odds, steady_share, unmendable_share
 from emeops.measure._flattening import flattened, needs_flattening
+from emeops.measure._losses import Lateness, Removals
 from emeops.measure._shuffle import Shuffles
 from emeops.measure.capture import Heard
 from emeops.measure.delay import Edges, lateness_s
 from emeops.measure.detect import Detection, Search, detect, pulses_needed
-from emeops.measure.estimate import estimate
+from emeops.measure.estimate import Estimate, estimate
 from emeops.measure.odds import THRESHOLD, looks_factor
 from emeops.measure.pulse import Pulse, on_grid
 from emeops.measure.samples import Flags, Floats
@@ -99,7 +100,8 @@ class Stack:
         self._tones: tuple[Tone, ...] = ()  # the latest pulse's, which sum up the earlier ones too
         self._low_hz, self._high_hz, self._reach_hz, self._shift_hz = _Mean(), _Mean(), _Mean(), _Mean()
         self._predicted_w50_hz, self._predicted_snr = _Mean(), _Mean()
-        self._removed = np.zeros(1)  # the S/N that went out of each bin with them, summed by length
+        self._removals = Removals()
+        self._start_margin_s, self._end_margin_s = _Mean(), _Mean()
         self._log_noise_ratio = _Mean()
         self._visible = False
 
@@ -107,6 +109,8 @@ class Stack:
         self._add_spectra(heard)
         self._add_prediction(heard.pulse, heard.on.total_s)
         self._log_noise_ratio.add(math.log(heard.noise_ratio), heard.on.total_s)
+        self._start_margin_s.add(heard.margins_s[0], heard.on.total_s)
+        self._end_margin_s.add(heard.margins_s[1], heard.on.total_s)
         self._shuffles = self._shuffles or Shuffles(heard.pulse)
         self._shuffles.add(heard.pulse, heard.on)
         self._looked = None
@@ -126,9 +130,7 @@ class Stack:
         self._shape += heard.on.total_s * on_grid(heard.pulse.shape, count, step_hz)
         self._lines = regrid(self._lines, old_step_hz, count, step_hz)
         self._lines += np.histogram(heard.lines_hz, grid_hz(count + 1, step_hz))[0]
-        self._removed = regrid(self._removed, old_step_hz, count, step_hz)
-        if heard.removed is not None:
-            self._removed += heard.on.total_s * regrid(heard.removed, heard.on.step_hz, count, step_hz)
+        self._removals.add(self._on, heard.on, heard.removed, heard.lines)
 
     def _add_prediction(self, pulse: Pulse, seconds: float) -> None:
         self._low_hz.add(pulse.low_hz, seconds)
@@ -194,9 +196,9 @@ class Stack:
             removed=Spectrum(
                 start_hz=float(average.offsets_hz[0]) + shift_hz,
                 step_hz=average.step_hz,
-                values=tuple((self._removed / self._on.total_s).tolist()),
+                values=tuple(self._removals.spectrum.tolist()),
             ),
-            noise_ratio=math.exp(self._log_noise_ratio.value),
+            agc=is_compressed(math.exp(self._log_noise_ratio.value), self.count),
         )
         look = _Look(
             average,
@@ -225,8 +227,24 @@ class Stack:
         )
         return replace(look, measurement=measurement)
 
+    def _estimate(self, look: _Look, latest: Pulse) -> Estimate:
+        """Return the estimate of a detected echo, with its known losses made good and its doubts added."""
+        average, detection = look.average, look.detection
+        left_snr = float(np.interp(detection.offset_hz, average.offsets_hz, detection.on.snr))
+        restored = self._removals.restored(average, latest, detection.offset_hz, left_snr)
+        quiet = _on_grid_of(self._off, average) if self._off and not average.flat else None
+        late = Lateness.of(self._edges, latest, detection.offset_hz)
+        spilt_snr = left_snr * late.spilt_share(self._off.pulse_s) if self._off else 0.0
+        detection = replace(detection, steady=max(detection.steady - spilt_snr, 0.0))
+        found = estimate(restored.average, look.search, detection, quiet)
+        filled = late.filled_share(average.pulse_s, self._start_margin_s.value, self._end_margin_s.value)
+        kept = filled * (1 - restored.hidden_share)
+        doubt = math.hypot(unmendable_share(look.evidence, found.snr), restored.hidden_share)
+        error = math.hypot(found.snr_error, restored.snr_error, doubt * found.snr)
+        return replace(found, snr=found.snr / kept, snr_error=error / kept)
+
     def _with_estimate(self, look: _Look, latest: Pulse, shuffles: Shuffles) -> _Look:
-        found = estimate(look.average, look.search, look.detection)
+        found = self._estimate(look, latest)
         late = self._edges and lateness_s(self._edges, found.offset_hz, latest.delay_spread_s)
         measurement = msgspec.structs.replace(
             look.measurement,

@@ -1,0 +1,41 @@
+"""A clear echo reads true on a station that takes some of it away, or else its error owns up to that."""
+
+from dataclasses import replace
+
+import pytest
+
+from tests.stations.bench import live
+from tests.stations.description import Birdie, Setup
+
+MICROWAVE = Setup(frequency_hz=10368.1e6, lo_hz=10224e6, pulses=5, snr_db=-5)
+AUDIO = replace(MICROWAVE, source="audio", rig=True, dial_step_hz=1.0)
+WIDE = replace(AUDIO, frequency_hz=47088.1e6, lo_hz=46944e6, diameter_m=2.4)
+
+
+def read(setup):
+    bench = live(setup)
+    return bench.stack.snr_db - bench.truth.received_db, bench.stack, {n.name for n in bench.verdict.notes}
+
+
+@pytest.mark.parametrize(
+    "setup",
+    [
+        replace(WIDE, filter_hz=1800.0, skirts="gentle"),
+        replace(MICROWAVE, snr_db=4, impulses_per_s=20.0, impulse_db=29.0),
+        replace(MICROWAVE, snr_db=-9, latency_s=0.3),
+        Setup(pulses=8, snr_db=-6, birdies=(Birdie(-14, 1.0),)),
+    ],
+    ids=["a filter with a flat top", "impulses under a loud echo", "a late receiver", "a birdie on the echo"],
+)
+def test_what_the_station_takes_from_the_echo_is_made_good(setup):
+    error_db, _, notes = read(setup)
+    assert error_db == pytest.approx(0, abs=0.55)
+    assert "agc" not in notes
+
+
+def test_an_agc_that_follows_the_fading_is_named_and_widens_the_error():
+    error_db, stack, notes = read(
+        replace(AUDIO, frequency_hz=2320.1e6, lo_hz=2176e6, snr_db=5, agc_db=4.0, agc_decay_db_s=150.0)
+    )
+    assert "agc" in notes
+    assert abs(error_db) < 2 * stack.snr_error_db < 3
