@@ -14,6 +14,7 @@ __all__ = ["Hints", "Recording", "open_recording"]
 
 LEAST_RATE_HZ, MOST_RATE_HZ = 100.0, 100e6
 
+_MOST_MISSING_S = 86_400.0  # a recording that was cut short describes samples that it does not have
 _SOUND_MARKS = (b"RIFF", b"RIFX", b"RF64", b"BW64", b"riff", b"fLaC")
 _EXTENSIONS = {"cfile": "cf32", "fc32": "cf32", "complex": "cf32", "sc16": "ci16", "sc8": "ci8"}
 _NO_HINTS = Hints()
@@ -92,6 +93,11 @@ def open_recording(path: Path, hints: Hints = _NO_HINTS) -> Recording:
     if not LEAST_RATE_HZ <= rate_hz <= MOST_RATE_HZ:
         raise InputError(
             f"{path}: a sample rate of {rate_hz:g} Hz cannot be right. Give one from 100 Hz to 100 MHz."
+        )
+    if (last := recording.segments[-1].first) > recording.length + _MOST_MISSING_S * rate_hz:
+        raise InputError(
+            f"{path} has a capture at sample {last:,}, but only {recording.length:,} samples. "
+            "The limit is a day past the end. Mend its core:sample_start in a text editor."
         )
     return replace(
         recording,

@@ -4,6 +4,7 @@ The sigmf package maps and hashes the whole data file, which a night's recording
 """
 
 import tarfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -15,11 +16,20 @@ from emeops.recordings.formats import SampleFormat
 from emeops.recordings.recording import Recording, Segment, Sent, raw_reader
 from emeops.station.model import Aim, Frequency
 from emeops.station.text import read_text
-from emeops.times import parse_time
+from emeops.times import format_time, parse_time, to_datetime
 
 MOST_METADATA_BYTES = 100_000_000
 _MOST_DEAF_SPANS = 2000  # a file lasts an hour, which holds 1200 pulses at most
+# The work of an analysis grows with these, whatever the length of the recording.
+_MOST_CAPTURES = 100_000  # nearly three hours of a dial that steps ten times a second
+_MOST_TRANSMISSIONS = 100_000
+_MOST_AT_ONCE = 4  # the keyer, the rig, WSJT-X and the receiver may each report the same one
+_MOST_IN_A_WHILE, _WHILE_S = 100, 10.0  # fast break-in Morse has about half as many
+_LONGEST_TRANSMISSION_S = 86_400.0
+_YEARS = range(1900, 2200)
 _CHANNEL_RATE_HZ = 17e3  # the channel about the echo is narrower
+
+_MEND = "Mend it in a text editor."
 
 _Count = Annotated[int, Meta(ge=0, le=2**62)]
 _Angle = Annotated[float, Meta(ge=-30, le=30)]
@@ -41,7 +51,7 @@ class _Global(Struct, rename=lambda name: f"core:{name}"):
 class _Capture(Struct, rename=lambda name: f"core:{name}"):
     sample_start: _Count = 0
     header_bytes: _Count = 0
-    frequency: float | None = None
+    frequency: Annotated[float, Meta(ge=-1e12, le=1e12)] | None = None  # the range in SigMF's schema
     datetime: str | None = None
 
 
@@ -65,11 +75,15 @@ def _parse(text: str | bytes, path: Path) -> _Metadata:
     try:
         metadata = msgspec.json.decode(text, type=_Metadata, strict=False)
     except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
-        raise InputError(f"{path} is not SigMF metadata: {error}. Mend it in a text editor.") from None
+        raise InputError(f"{path} is not SigMF metadata: {error}. {_MEND}") from None
     if metadata.overall.num_channels != 1:
         raise InputError(f"{path} has {metadata.overall.num_channels} channels. Save one of them by itself.")
     if any(capture.header_bytes for capture in metadata.captures[1:]):
         raise InputError(f"{path} has headers among its samples. Convert it to a plain SigMF recording.")
+    if len(metadata.captures) > _MOST_CAPTURES:
+        raise InputError(
+            f"{path} has {len(metadata.captures):,} captures, and the limit is {_MOST_CAPTURES:,}. Split it."
+        )
     return metadata
 
 
@@ -89,9 +103,12 @@ def _from_archive(path: Path) -> tuple[_Metadata, int, int]:
 
 def _time_s(text: str, path: Path) -> float:
     try:
-        return parse_time(text)
+        time_s = parse_time(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if to_datetime(time_s).year not in _YEARS:
+        raise InputError(f"{path}: {text} is not from {_YEARS[0]} to {_YEARS[-1]}. {_MEND}")
+    return time_s
 
 
 def _transmissions(metadata: _Metadata, path: Path) -> tuple[Sent, ...]:
@@ -110,7 +127,33 @@ def _transmissions(metadata: _Metadata, path: Path) -> tuple[Sent, ...]:
                 receiver_error_hz=note.receiver_error_hz,
                 receiver_drift_hz_s=note.receiver_drift_hz_s or 0.0,
             )
-    return tuple(by_start[start_s] for start_s in sorted(by_start))
+    # A step of the clock can leave one that ends before it begins.
+    transmissions = tuple(sent for _, sent in sorted(by_start.items()) if sent.end_s >= sent.start_s)
+    if fault := _impossible(transmissions):
+        raise InputError(f"{path} has {fault}. Mend or remove its annotations in a text editor.")
+    return transmissions
+
+
+def _impossible(transmissions: Sequence[Sent]) -> str:
+    """Say why one transmitter cannot have sent these, which are in order of time, or return nothing."""
+    if len(transmissions) > _MOST_TRANSMISSIONS:
+        return f"{len(transmissions):,} transmissions, and the limit is {_MOST_TRANSMISSIONS:,}"
+    ends_s: list[float] = []
+    for index, sent in enumerate(transmissions):
+        ends_s = [*(end_s for end_s in ends_s if end_s > sent.start_s), sent.end_s]
+        if sent.end_s - sent.start_s > _LONGEST_TRANSMISSION_S:
+            fault = "a transmission longer than the limit of a day"
+        elif len(ends_s) > _MOST_AT_ONCE:
+            fault = f"more overlapping transmissions than the limit of {_MOST_AT_ONCE}"
+        elif (
+            index >= _MOST_IN_A_WHILE
+            and sent.start_s - transmissions[index - _MOST_IN_A_WHILE].start_s < _WHILE_S
+        ):
+            fault = f"more transmissions than the limit of {_MOST_IN_A_WHILE} in {_WHILE_S:g} s"
+        else:
+            continue
+        return f"{fault}, at {format_time(sent.start_s)}"
+    return ""
 
 
 def _may_be_audio(overall: _Global) -> bool:

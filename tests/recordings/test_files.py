@@ -13,7 +13,7 @@ from emeops.errors import InputError
 from emeops.recordings.files import Hints, open_recording
 from emeops.recordings.formats import decode
 from emeops.recordings.recording import Segment
-from emeops.times import parse_time
+from emeops.times import format_time, parse_time
 from tests.measure.signals import tone
 from tests.recordings.making import capture, write_sigmf
 
@@ -145,6 +145,36 @@ def test_a_bad_file_is_refused_with_the_cause(tmp_path, name, content, message):
         (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=message):
         open_recording(tmp_path / name)
+
+
+def sent(start_s, length_s):
+    times = (format_time(TIME_S + after_s, "microseconds") for after_s in (start_s, start_s + length_s))
+    return dict(zip(("emeops:transmit_start", "emeops:transmit_end"), times, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("captures", "annotations", "message"),
+    [
+        ([capture(2**61, TIME_S, 144e6)], [], "limit is a day past the end"),
+        ([capture(0, TIME_S, 144e6), {"core:sample_start": 2**61}], [], "limit is a day past the end"),
+        ([{"core:sample_start": 2**64}], [], "sample_start"),
+        ([{}] * 100_001, [], "limit is 100,000"),
+        ([{"core:datetime": "9999-12-31T23:59:59Z"}], [], "1900 to 2199"),
+        ([{"core:frequency": 1e300}], [], "core:frequency"),
+        ([], [sent(n / 1000, 2.3) for n in range(2000)], "overlapping transmissions than the limit of 4"),
+        ([], [sent(n / 100, 0.005) for n in range(2000)], "limit of 100 in 10 s"),
+        ([], [sent(0, 1e9)], "limit of a day"),
+    ],
+)
+def test_sigmf_past_a_limit_is_refused_with_the_limit(tmp_path, captures, annotations, message):
+    with pytest.raises(InputError, match=message):
+        open_recording(write_sigmf(tmp_path, IQ, 8000, captures, annotations))
+
+
+def test_sigmf_cut_short_or_with_a_pulse_reported_twice_still_opens(tmp_path):
+    captures = [capture(0, TIME_S, 144e6), capture(80_000, TIME_S + 10, 144e6)]
+    annotations = [sent(0, 2.3), sent(0.05, 2.3), *[sent(6, 2.3)] * 2000, sent(12, -1)]
+    assert len(open_recording(write_sigmf(tmp_path, IQ, 8000, captures, annotations)).transmissions) == 3
 
 
 def test_part_of_a_sample_is_dropped():
