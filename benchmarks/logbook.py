@@ -18,6 +18,7 @@ from statistics import median
 
 from msgspec.structs import replace
 
+from emeops.logbook._checkup import logbook_problems
 from emeops.logbook.store import Logbook
 from emeops.messages.base import Spectrum, new_id
 from emeops.messages.log import Measurement, Observation, Session
@@ -130,6 +131,10 @@ def main() -> None:
             print(f"  add     {add_ms:.1f} ms each, flushed to disk")
             for command in (["list"], ["show"], ["report", "-o", path.with_suffix(".html")]):
                 print(f"  {command[0]:<7} {timed(*command, '--log', path)}; target under 2 s", flush=True)
+            if as_nights:
+                began_s = time.perf_counter()
+                assert not logbook_problems(path)
+                print(f"  doctor  {time.perf_counter() - began_s:.0f} s to read and check every entry")
 
 
 if __name__ == "__main__":

@@ -18,10 +18,10 @@ from emeops.bus.follower import ClockFollower
 from emeops.bus.keys import Options, Socket, client_options
 from emeops.bus.outbox import Outbox
 from emeops.bus.requester import Requester
-from emeops.errors import BusError
+from emeops.errors import BusError, InputError
 from emeops.messages import TOPICS, Message
 from emeops.messages.daemon import State, Tick
-from emeops.messages.log import Observation, SessionLog
+from emeops.messages.log import Observation, Session, SessionLog
 from emeops.messages.requests import Forward, GetState, Log, ReadLog, Request, Set, Snapshot, Stop
 from emeops.station.model import Aim, Site, Weather
 from emeops.station.settings import BusSettings
@@ -67,7 +67,7 @@ class Client:
         self._inlet = self._connect(zmq.PUSH, bus.inlet, {zmq.SNDHWM: 200, zmq.LINGER: 300, **secure})
         self._inlet_lock = threading.Lock()
         self._requester = Requester(lambda: self._connect(zmq.REQ, bus.control, secure), bus.control)
-        self._outbox = Outbox(lambda entry: self._request(Log(observation=entry), bool, 2.0), spool)
+        self._outbox = Outbox(self._hand_in, spool)
         self._reader = threading.Thread(
             target=self._read, args=[self._connect(zmq.SUB, bus.publish, {})], name="bus", daemon=True
         )
@@ -223,14 +223,29 @@ class Client:
     def log(self, observation: Observation) -> None:
         """Have it stored exactly once, however long the daemon or its disk is away. Returns at once."""
         state, tick = self.latest(State), self.latest(Tick)
+        simulated, session = bool(tick and tick.simulated), None
+        if state and observation.session_id in ("", state.session_id):
+            # It goes with the entry, because the daemon that takes it may be another band's, or a rehearsal.
+            session = Session(
+                id=state.session_id, started=state.time, station=state.station, simulated=simulated
+            )
         self._outbox.put(
             replace(
                 observation,
-                session_id=observation.session_id or (state.session_id if state else ""),
-                simulated=observation.simulated or bool(tick and tick.simulated),
+                session_id=session.id if session else observation.session_id,
+                simulated=observation.simulated or simulated,
                 prediction=observation.prediction and observation.prediction.brief(),
-            )
+            ),
+            session,
         )
+
+    def _hand_in(self, observation: Observation, session: Session | None = None) -> None:
+        try:
+            self._request(Log(observation=observation, session=session), bool, 2.0)
+        except InputError as error:
+            if "unknown field `session`" not in str(error):
+                raise
+            self._hand_in(observation)  # the daemon is of an earlier release
 
     @property
     def unlogged(self) -> int:

@@ -1,6 +1,7 @@
 """`emeops log`: read, add to, import into and export the logbook, with the daemon running or not."""
 
 import gc
+import itertools
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -16,23 +17,26 @@ from msgspec.structs import replace
 from rich.console import Console
 from rich.progress import Progress
 
-from emeops.cli.common import AsJson, Config, OptionalConfig, console, print_json
+from emeops.cli.common import DEFAULT_FILE, AsJson, Config, OptionalConfig, connect, console, print_json
 from emeops.errors import BusError, InputError
 from emeops.logbook import export as exports
 from emeops.logbook.all_echo import same_band
+from emeops.logbook.database import MEND, SIDE_FILES
 from emeops.logbook.listing import observation_lines, session_lines
 from emeops.logbook.manual import Report, manual_observation
 from emeops.logbook.sessions import SESSION_GAP_S, SHORT_ID, SessionFinder, find_session
 from emeops.logbook.store import ALWAYS, Logbook, Period
 from emeops.logbook.whole_file import whole_file
-from emeops.logbook.words import counted, printable, title_of
+from emeops.logbook.words import counted, damage_found, printable, title_of
 from emeops.messages.log import Observation
 from emeops.station.file import default_log_path, load_station_file
 from emeops.station.settings import StationFile
 from emeops.station.table import read_table
 from emeops.times import parse_time, to_datetime
 
-app = typer.Typer(help="The logbook: list, show, note, import, export and report.", no_args_is_help=True)
+app = typer.Typer(
+    help="The logbook: list, show, note, import, export, report and backup.", no_args_is_help=True
+)
 
 _SHOWN_PROBLEMS = 8
 
@@ -96,7 +100,8 @@ def show(
         return
     print(printable(title_of(found.session)) + (", SIMULATED" if summary.simulated else ""))
     print(*observation_lines(found.observations), sep="\n")
-    shown = f"The latest {len(found.observations)} of " if found.total > len(found.observations) else ""
+    count = len(found.observations)
+    shown = f"{'' if found.damaged else 'The latest '}{count} of " if found.total > count else ""
     print(f"{shown}{counted(found.total, 'observation')}. S/N is in dB in 2500 Hz; offset and width in Hz.")
 
 
@@ -246,14 +251,53 @@ def report(
         print(f"It covers the latest {REPORT_LIMIT:,} of {found.total:,} observations; --until picks others.")
 
 
+@app.command()
+def backup(
+    destination: Annotated[
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="A new file, or a folder; by default the logbook's folder."),
+    ] = None,
+    config: OptionalConfig = None,
+    log: LogFile = None,
+    output: Output = None,
+) -> None:
+    """Copy the logbook, and check the copy. It is safe while the station runs, and overwrites nothing."""
+    from emeops.logbook._backup import back_up
+
+    if destination and output:
+        raise InputError("Two names were given for the copy. Leave one out.")
+    path = _there(_path(config, log))
+    copy = destination or output or path.parent
+    if copy.is_dir():
+        stem = copy / f"{path.stem}-backup-{to_datetime(time.time()):%Y%m%d-%H%M%S}"
+        names = (Path(f"{stem}{f'-{number}' if number else ''}.sqlite") for number in itertools.count())
+        copy = next(name for name in names if not name.exists())
+    original = back_up(path, copy)
+    if original.is_damaged:
+        print(
+            damage_found(path, original.lost), "The copy is sound, and can take its place.", file=sys.stderr
+        )
+    print(f"Copied {counted(original.readable, 'observation')} to {copy}, and read them back.")
+
+
 def _path(config: Path | None, log: Path | None) -> Path:
+    config = config or (DEFAULT_FILE if DEFAULT_FILE.is_file() else None)
     return log or (load_station_file(config).log_path if config else default_log_path())
 
 
-def _existing(path: Path) -> Logbook:
+def _there(path: Path) -> Path:
     if not path.exists():
         raise InputError(f"There is no logbook {path} yet. Check the station file, or log something first.")
-    return Logbook(path, only_to_read=True)
+    return path
+
+
+@contextmanager
+def _existing(path: Path) -> Iterator[Logbook]:
+    """Open the logbook to read it, and say afterwards what damage that met."""
+    with Logbook(_there(path), only_to_read=True) as logbook:
+        yield logbook
+    if logbook.is_damaged:
+        print(damage_found(path, sum(logbook.lost.values())), MEND, file=sys.stderr)
 
 
 def _period(since: str | None, until: str | None) -> Period:
@@ -274,8 +318,8 @@ def _writing(output: Path | None, logbook: Logbook, config: Path | None) -> Iter
         yield sys.stdout
         return
     precious: Sequence[Path | None] = (
-        config,
-        *(Path(f"{logbook.path}{end}") for end in ("", "-wal", "-shm")),
+        config or DEFAULT_FILE,
+        *(Path(f"{logbook.path}{end}") for end in ("", *SIDE_FILES)),
     )
     if output.exists() and any(path and path.exists() and output.samefile(path) for path in precious):
         raise InputError(
@@ -326,15 +370,19 @@ def _log(file: StationFile, observation: Observation, when: str | None, session:
 
 def _log_through_daemon(file: StationFile, observation: Observation, time_s: float | None) -> bool:
     """The daemon knows the aim and weather in force. If it falls silent, the id prevents a double."""
-    from emeops.bus.client import Client
-
-    with suppress(BusError), Client(file.bus, topics=(), timeout_s=1.5) as client:
-        now = client.state().prediction
-        time_s = now.time_s if time_s is None else time_s
-        if (
-            same_band(now.frequency_hz, file.station.radio.frequency_hz)
-            and abs(time_s - now.time_s) < SESSION_GAP_S
-        ):
-            client.log_now(replace(observation, time=to_datetime(time_s)))
-            return True
+    with suppress(BusError):
+        try:
+            client = connect(file.path, topics=(), timeout_s=1.5)
+        except InputError as refusal:
+            print(printable(f"{refusal} This entry goes straight into {file.log_path}."), file=sys.stderr)
+            return False
+        with client:
+            now = client.state().prediction
+            time_s = now.time_s if time_s is None else time_s
+            if (
+                same_band(now.frequency_hz, file.station.radio.frequency_hz)
+                and abs(time_s - now.time_s) < SESSION_GAP_S
+            ):
+                client.log_now(replace(observation, time=to_datetime(time_s)))
+                return True
     return False

@@ -116,8 +116,13 @@ class _Import:
         unique = {echo_id(line.time_s, line.doppler_hz): line for line in reversed(lines)}
         self.outcome.duplicates += len(lines) - len(unique)
         ordered = sorted(unique.values(), key=lambda line: line.time_s)
-        for line, following in zip(ordered, [*ordered[1:], None], strict=False):
-            old = self._logbook.get(echo_id(line.time_s, line.doppler_hz))
+        ids = [echo_id(line.time_s, line.doppler_hz) for line in ordered]
+        stored = (
+            old
+            for first in range(0, len(ids), _BATCH)
+            for old in self._logbook.get_all(ids[first : first + _BATCH])
+        )
+        for line, following, old in zip(ordered, [*ordered[1:], None], stored, strict=False):
             settled = old is not None and "wsjtx" in old.details and not old.details.get("unmatched")
             new = averages.observation(line, following, (lambda _: None) if settled else self._predict)
             if old is None or (old.measurement is None and _is_better_matched(new, old)):

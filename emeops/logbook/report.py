@@ -7,6 +7,7 @@ from importlib.resources import files
 from operator import attrgetter
 
 from emeops.logbook._receiver import caveats, limit_range, logged_correction, upper_limit_db
+from emeops.logbook._salvage import UNKNOWN_CALLSIGN
 from emeops.logbook.chart import Point, Series, Style, chart
 from emeops.logbook.estimates import (
     Estimate,
@@ -18,7 +19,7 @@ from emeops.logbook.estimates import (
 )
 from emeops.logbook.residuals import Suggestion, suggestions
 from emeops.logbook.sessions import SHORT_ID
-from emeops.logbook.words import counted, figure, kind_of, strength, title_of, utc
+from emeops.logbook.words import counted, figure, kind_of, left_out, strength, title_of, utc
 from emeops.messages.base import Spectrum
 from emeops.messages.log import Measurement, Observation, SessionLog
 from emeops.messages.prediction import Prediction
@@ -56,6 +57,11 @@ def render_report(log: SessionLog) -> str:
         "Notes, decodes and scans": _notes(log.observations),
         "The station as it was": _station(log),
     }
+    if log.session.station.callsign == UNKNOWN_CALLSIGN:
+        del sections["The station as it was"]
+        sections["What the residuals suggest"] = (
+            "<p>Nothing: the logbook's record of the station is lost.</p>"
+        )
     style = files("emeops.logbook").joinpath("report.css").read_text(encoding="utf-8")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -70,11 +76,13 @@ def render_report(log: SessionLog) -> str:
 def _scope(log: SessionLog) -> str:
     shown = log.observations
     text = counted(log.total, "observation")
-    if len(shown) < log.total:
+    if len(shown) + log.damaged < log.total:
         text = f"The latest {len(shown):,} of {text}"
     if shown:
         text += f", {utc(shown[0].time_s)} to {utc(shown[-1].time_s)} UTC"
     scope = f'<p class="faint">{text}. S/N is in 2500 Hz. Session {escape(log.session.id[:SHORT_ID])}.</p>'
+    if log.damaged:
+        scope += f"<p><strong>The logbook is damaged. {left_out(log.damaged)}</strong></p>"
     simulated = sum(observation.simulated for observation in shown)
     if not simulated and not log.session.simulated:
         return scope

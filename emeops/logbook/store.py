@@ -3,41 +3,48 @@
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self, TypeVar
 
-import msgspec
 from msgspec.structs import replace
 
 from emeops.errors import InputError
-from emeops.logbook.database import LogbookError, connect, connect_to_read, damaged, explain
-from emeops.messages.base import Spectrum
+from emeops.logbook import _entries
+from emeops.logbook._access import transact
+from emeops.logbook._entries import microseconds
+from emeops.logbook._salvage import salvage
+from emeops.logbook.database import LogbookError, explain, is_damage
 from emeops.messages.log import Observation, Session, SessionLog
 from emeops.station.model import Record
 
 __all__ = ["Logbook", "LogbookError", "Period", "SessionSummary"]
 
-_OBSERVATION = msgspec.json.Decoder(Observation)
-_SESSION = msgspec.json.Decoder(Session)
-_SPECTRA = msgspec.json.Decoder(tuple[Spectrum | None, Spectrum | None])
-_DICTIONARY_BYTES = 8192
+T = TypeVar("T")
+
+_BATCH = 500  # entries read under one lock, which then holds up a writer for a few milliseconds
 
 _SELECT = """
-SELECT o.id, s.id, o.body, d.body, p.body FROM observations o
+SELECT o.number, o.id, s.id, CAST(o.body AS BLOB), CAST(d.body AS BLOB), p.body FROM observations o
 JOIN sessions s ON s.number = o.session
 JOIN dictionaries d ON d.session = o.session AND d.kind = o.kind
 LEFT JOIN spectra p ON p.observation = o.number
 """
 # A simulator may run on the real clock. Its first echo, which is the dictionary, then says so.
-_SUMMARIES = """
-SELECT body, total, detections,
-    (SELECT max(time_us) / 1e6 FROM observations WHERE session = s.number),
+_SUMMARIES = f"""
+SELECT id, body, total, detections,
+    (SELECT max(time_us) / 1e6 FROM observations WHERE session = s.number
+        AND time_us >= {microseconds(_entries.EARLIEST.timestamp())}
+        AND time_us < {microseconds(_entries.LATEST.timestamp())}),
     (SELECT max(instr(CAST(body AS TEXT), '"simulated":true')) FROM dictionaries WHERE session = s.number)
 FROM sessions s ORDER BY started_us, number
 """
-_IN_PERIOD = "o.session = (SELECT number FROM sessions WHERE id = ?) AND o.time_us BETWEEN ? AND ?"
+# The plus keeps SQLite from seeking by time, which one damaged time would lead astray.
+_IN_PERIOD = "FROM observations WHERE session = ? AND +time_us BETWEEN ? AND ?"
+
+_checksum = lru_cache(maxsize=8)(zlib.adler32)
 
 
 class Period(Record, frozen=True, kw_only=True):
@@ -57,16 +64,22 @@ class SessionSummary(Record, frozen=True, kw_only=True):
 
 
 class Logbook:
-    """One connection, for one thread at a time. Any number of programs may have the file open."""
+    """For one thread at a time. The file is open only during a call, and any number of programs may use it.
+
+    Reading leaves out what is damaged, and counts it in `lost`. With `only_to_read`, a file that is moved
+    or replaced raises `LogbookError`; otherwise the work goes on in whichever file has the name.
+    """
 
     def __init__(self, path: Path | str, *, only_to_read: bool = False) -> None:
         self.path = Path(path)
-        self._connect = connect_to_read if only_to_read else connect
-        self._connection: sqlite3.Connection | None = None
-        self._identity: os.stat_result | None = None
+        self.lost: dict[str, int] = {}  # entries that reading had to leave out, by the id of their session
+        self.is_damaged = False  # reading met damage, whether or not that cost an entry
         self._begun: dict[str, Session] = {}
-        with self._open():
-            pass
+        self._salvaged: sqlite3.Connection | None = None  # read in place of a file that SQLite cannot read
+        self._beyond_salvage: dict[str, int] = {}
+        self._identity: os.stat_result | None = None
+        identity = self._read(lambda db: self.path.stat())
+        self._identity = identity if only_to_read else None
 
     def __enter__(self) -> Self:
         return self
@@ -75,187 +88,242 @@ class Logbook:
         self.close()
 
     def close(self) -> None:
-        connection, self._connection = self._connection, None
-        if connection is not None:
-            with suppress(sqlite3.Error):
-                connection.close()
+        if self._salvaged:
+            self._salvaged.close()
+        self._salvaged, self._beyond_salvage = None, {}
 
     def begin_session(self, session: Session) -> None:
         """A session that is already there stays as it was."""
         self._begun[session.id] = session
-        with self._transaction("IMMEDIATE") as db:
-            self._session_number(db, session.id)
+        self._write(lambda db: self._session_number(db, session.id))
 
-    def add(self, observation: Observation) -> bool:
-        """On disk when it returns. False if the id is already there.
+    def add(self, observation: Observation, session: Session | None = None) -> bool:
+        """On disk when it returns. False if the id is already there. A new `session` is begun with it.
 
-        An observation that could not be read back, such as one with an infinite Doppler shift, raises a
-        plain `InputError`: trying again cannot help.
+        An observation that could not be read back, such as one with an infinite Doppler shift or an absurd
+        date, raises a plain `InputError`: trying again cannot help.
         """
+        if session:
+            self._begun[session.id] = session
         return self.add_all([observation]) == 1
 
     def add_all(self, observations: Iterable[Observation], overwrite: bool = False) -> int:
         """Store all or none, and return how many were stored."""
-        with self._transaction("IMMEDIATE") as db:
-            return sum(self._insert(db, observation, overwrite) for observation in observations)
+        entries, stored = list(observations), set()
+
+        def add(db: sqlite3.Connection) -> None:
+            for index, entry in enumerate(entries):
+                if overwrite:
+                    db.execute("DELETE FROM observations WHERE id = ?", (entry.id,))
+                elif db.execute("SELECT 1 FROM observations WHERE id = ?", (entry.id,)).fetchone():
+                    continue
+                _entries.insert(db, entry, self._session_number(db, entry.session_id))
+                stored.add(index)
+
+        self._write(add)
+        return len(stored)
 
     def get(self, observation_id: str) -> Observation | None:
-        with self._open() as db:
-            rows = db.execute(f"{_SELECT} WHERE o.id = ?", (observation_id,)).fetchall()
-            return self._unpack(*rows[0]) if rows else None
+        """None if it is not there, or is damaged."""
+        return self.get_all([observation_id])[0]
+
+    def get_all(self, ids: Sequence[str]) -> list[Observation | None]:
+        """As `get` for each, but the file is opened only once."""
+        query = f"{_SELECT} WHERE o.id = ?"
+        found = self._read(lambda db: [_checked(db.execute(query, (id_,)).fetchall()) for id_ in ids])
+        return [self._unpack(*rows[0][1:]) if rows else None for rows in found]
 
     def sessions(self) -> list[SessionSummary]:
         """Oldest first."""
-        with self._open() as db:
-            return [
-                SessionSummary(
-                    session=(session := _SESSION.decode(body)),
-                    total=total,
-                    detections=detections,
-                    last_s=last_s,
-                    simulated=session.simulated or bool(simulated),
-                )
-                for body, total, detections, last_s, simulated in db.execute(_SUMMARIES)
-            ]
+        return self._read(_summaries)
 
     def last_used(self) -> str | None:
         """The id of the session that was last added to, whatever its date."""
-        with self._open() as db:
-            row = db.execute(
-                "SELECT id FROM sessions WHERE number = "
-                "(SELECT session FROM observations ORDER BY number DESC LIMIT 1)"
-            ).fetchone()
+        query = (
+            "SELECT id FROM sessions WHERE number = "
+            "(SELECT session FROM observations ORDER BY number DESC LIMIT 1)"
+        )
+        row = self._read(lambda db: db.execute(query).fetchone())
         return str(row[0]) if row else None
 
     def read_session(self, session_id: str, limit: int, period: Period = ALWAYS) -> SessionLog:
         """The latest `limit` observations, oldest first."""
-        where = _bounds(session_id, period)
-        with self._transaction("DEFERRED") as db:
-            row = db.execute("SELECT body, total FROM sessions WHERE id = ?", (session_id,)).fetchone()
-            if row is None and session_id not in self._begun:
-                raise self._no_session(session_id)
-            session, total = (_SESSION.decode(row[0]), row[1]) if row else (self._begun[session_id], 0)
-            if period != ALWAYS:
-                (total,) = db.execute(
-                    f"SELECT count(*) FROM observations o WHERE {_IN_PERIOD}", where
-                ).fetchone()
-            rows = db.execute(
-                f"{_SELECT} WHERE {_IN_PERIOD} ORDER BY o.time_us DESC, o.number DESC LIMIT ?",
-                (*where, max(0, min(limit, total))),
+
+        def read(db: sqlite3.Connection) -> tuple[Session | None, int, list[Any]]:
+            session, total, numbers = _index(db, session_id, period, max(0, limit))
+            return (
+                session,
+                total,
+                [row for batch in _batches(numbers) for row in _rows(db, session_id, batch)],
             )
-            latest = [self._unpack(*row) for row in rows]
-        return SessionLog(session=session, total=total, observations=tuple(reversed(latest)))
+
+        session, total, rows = self._read(read)
+        if (session := session or self._begun.get(session_id)) is None:
+            raise self._no_session(session_id)
+        latest = tuple(filter(None, (self._unpack(*row[1:]) for row in rows)))
+        lost = self._count_lost(session_id, len(rows) - len(latest))
+        total += self._beyond_salvage.get(session_id, 0) if period == ALWAYS else 0
+        return SessionLog(session=session, total=total, observations=latest, damaged=lost)
 
     def observations(self, session_id: str, period: Period = ALWAYS) -> Iterator[Observation]:
-        """All of a session, oldest first, without holding it in memory."""
-        with self._open() as db:
-            query = f"{_SELECT} WHERE {_IN_PERIOD} ORDER BY o.time_us, o.number"
-            for row in db.execute(query, _bounds(session_id, period)):
-                yield self._unpack(*row)
+        """All of a session as it is now, oldest first, without holding it in memory or the file open."""
+        identity = self._identity or self._read(lambda db: self.path.stat())
+        done: array[int] = array("q")
 
-    @contextmanager
-    def _open(self) -> Iterator[sqlite3.Connection]:
+        def rows_of(batch: Sequence[int], source: object, db: sqlite3.Connection) -> list[Any]:
+            return _rows(db, session_id, batch) if self._salvaged is source else []
+
+        while True:
+            numbers = self._read(lambda db: _index(db, session_id, period)[2], identity)
+            source, skipped, unreadable = self._salvaged, set(done), 0
+            for batch in _batches(array("q", (number for number in numbers if number not in skipped))):
+                rows = self._read(partial(rows_of, batch, source), identity)
+                if not rows:
+                    break  # damage was met: go on by the index of what was salvaged
+                for number, *row in rows:
+                    if observation := self._unpack(*row):
+                        done.append(number)
+                        yield observation
+                    else:
+                        unreadable += 1
+            else:
+                self._count_lost(session_id, unreadable)
+                return
+
+    def _count_lost(self, session_id: str, unreadable: int) -> int:
+        if lost := unreadable + self._beyond_salvage.get(session_id, 0):
+            self.lost[session_id] = lost
+        return lost
+
+    def _unpack(
+        self, id_: str, session_id: str, body: bytes, dictionary: bytes, spectra: bytes | None
+    ) -> Observation | None:
+        observation = None
         try:
-            if self._connection is not None and self._has_moved():
-                # SQLite would go on writing to a file that nobody can find. Leave it whole, and start anew.
-                with suppress(sqlite3.Error):
-                    self._connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-                self.close()
-            if self._connection is None:
-                self._connection = self._connect(self.path)
-                self._identity = self.path.stat()
-            yield self._connection
-        except (sqlite3.Error, OSError) as error:
-            self.close()
+            observation = replace(_entries.unpack(body, dictionary), id=id_, session_id=session_id)
+            if spectra:
+                observed, expected = _entries.unpack_spectra(spectra)
+                observation = replace(observation, observed=observed, expected=expected)
+        except _entries.UNREADABLE:
+            self.is_damaged = True
+        return observation
+
+    def _read(self, job: Callable[[sqlite3.Connection], T], identity: os.stat_result | None = None) -> T:
+        try:
+            if self._salvaged is None:
+                try:
+                    return transact(self.path, job, writing=False, same_as=identity or self._identity)
+                except (sqlite3.Error, UnicodeError) as error:
+                    if not (is_damage(error) and self._salvage()):
+                        raise
+            assert self._salvaged
+            return job(self._salvaged)
+        except (sqlite3.Error, OSError, UnicodeError) as error:
             raise explain(error, self.path) from error
-        except (zlib.error, msgspec.DecodeError) as error:
-            raise damaged(self.path, error) from error
 
-    def _has_moved(self) -> bool:
+    def _salvage(self) -> bool:
+        """Read from a temporary copy from now on. False if the file holds nothing of a logbook."""
+        db = sqlite3.connect("", isolation_level=None, check_same_thread=False)
         try:
-            return self._identity is None or not os.path.samestat(self._identity, self.path.stat())
-        except FileNotFoundError:
-            return True
+            lost = salvage(self.path, db)
+            if db.execute("SELECT 1 FROM sessions").fetchone():
+                self._salvaged, self._beyond_salvage, self.is_damaged = db, lost, True
+                self.lost |= lost
+        finally:
+            if self._salvaged is None:
+                db.close()
+        return self._salvaged is not None
 
-    @contextmanager
-    def _transaction(self, mode: str) -> Iterator[sqlite3.Connection]:
-        with self._open() as db:
-            db.execute(f"BEGIN {mode}")
-            with db:
-                yield db
+    def _write(self, job: Callable[[sqlite3.Connection], object]) -> None:
+        self.close()
+        try:
+            transact(self.path, job, writing=True)
+        except (sqlite3.Error, OSError, UnicodeError) as error:
+            raise explain(error, self.path) from error
 
     def _no_session(self, session_id: str) -> InputError:
         return InputError(f"{self.path} has no session {session_id!r}. `emeops log list` shows what it has.")
 
     def _session_number(self, db: sqlite3.Connection, session_id: str) -> int:
-        row = db.execute("SELECT number FROM sessions WHERE id = ?", (session_id,)).fetchone()
-        if row is None:
-            if (session := self._begun.get(session_id)) is None:
-                raise self._no_session(session_id)
-            body = _encode(session).decode()
-            row = (
-                db.execute(
-                    "INSERT INTO sessions (id, started_us, body) VALUES (?, ?, ?)",
-                    (session.id, _microseconds(session.started.timestamp()), body),
-                ).lastrowid,
-            )
-        return int(row[0])
+        if row := db.execute("SELECT number FROM sessions WHERE id = ?", (session_id,)).fetchone():
+            return int(row[0])
+        if (session := self._begun.get(session_id)) is None:
+            raise self._no_session(session_id)
+        return _entries.insert_session(db, session)
 
-    def _insert(self, db: sqlite3.Connection, observation: Observation, overwrite: bool) -> bool:
-        if overwrite:
-            db.execute("DELETE FROM observations WHERE id = ?", (observation.id,))
-        elif db.execute("SELECT 1 FROM observations WHERE id = ?", (observation.id,)).fetchone():
-            return False
-        session = self._session_number(db, observation.session_id)
-        prediction = observation.prediction and observation.prediction.brief()
-        body = _encode(
-            replace(
-                observation, id="-", session_id="", seq=0, prediction=prediction, observed=None, expected=None
+
+def _require(holds: object) -> None:
+    """SQLite notices little damage by itself, so what it returns is checked against other records."""
+    if not holds:
+        raise sqlite3.DatabaseError("its records disagree")
+
+
+def _session(session_id: str, body: str) -> Session:
+    try:
+        session = _entries.unpack_session(body)
+    except _entries.UNREADABLE as error:
+        raise sqlite3.DatabaseError(f"a session cannot be read: {error}") from None
+    _require(session.id == session_id)
+    return session
+
+
+def _summaries(db: sqlite3.Connection) -> list[SessionSummary]:
+    strays = "SELECT 1 FROM dictionaries WHERE session NOT IN (SELECT +number FROM sessions NOT INDEXED)"
+    _require(not db.execute(strays).fetchone())
+    summaries = []
+    for session_id, body, total, detections, last_s, simulated in db.execute(_SUMMARIES):
+        _require(isinstance(total, int) and isinstance(detections, int))
+        session = _session(session_id, body)
+        summaries.append(
+            SessionSummary(
+                session=session,
+                total=total,
+                detections=detections,
+                last_s=last_s,
+                simulated=session.simulated or bool(simulated),
             )
         )
-        # The first of its kind in a session primes the compressor, so later rows hold only what differs.
-        key = (session, observation.kind)
-        db.execute("INSERT OR IGNORE INTO dictionaries VALUES (?, ?, ?)", (*key, body[:_DICTIONARY_BYTES]))
-        (dictionary,) = db.execute(
-            "SELECT body FROM dictionaries WHERE session = ? AND kind = ?", key
-        ).fetchone()
-        packer = zlib.compressobj(zdict=dictionary)
-        time_us = _microseconds(observation.time_s)
-        detected = any(part.detected for part in (observation.measurement, observation.stack) if part)
-        number = db.execute(
-            "INSERT INTO observations (id, session, kind, time_us, detected, body) VALUES (?, ?, ?, ?, ?, ?)",
-            (observation.id, *key, time_us, detected, packer.compress(body) + packer.flush()),
-        ).lastrowid
-        if observation.observed or observation.expected:
-            # A stack's spectrum holds all its earlier pulses, so only the latest is kept.
-            stack = f"{session} {observation.stack_id or observation.id}"
-            spectra = zlib.compress(_encode((observation.observed, observation.expected), _SPECTRA.type))
-            db.execute("DELETE FROM spectra WHERE stack = ? AND time_us <= ?", (stack, time_us))
-            db.execute("INSERT OR IGNORE INTO spectra VALUES (?, ?, ?, ?)", (number, stack, time_us, spectra))
-        return True
-
-    @staticmethod
-    def _unpack(
-        id_: str, session_id: str, body: bytes, dictionary: bytes, spectra: bytes | None
-    ) -> Observation:
-        observation = _OBSERVATION.decode(zlib.decompressobj(zdict=dictionary).decompress(body))
-        observed, expected = _SPECTRA.decode(zlib.decompress(spectra)) if spectra else (None, None)
-        return replace(observation, id=id_, session_id=session_id, observed=observed, expected=expected)
+    _require(len({each.session.id for each in summaries}) == len(summaries))
+    return summaries
 
 
-def _encode(value: object, kind: object = None) -> bytes:
-    """JSON that is known to read back, since one unreadable row would spoil its whole session."""
-    try:
-        body = msgspec.json.encode(value)
-        msgspec.json.decode(body, type=kind or type(value))
-    except (msgspec.MsgspecError, TypeError, UnicodeError) as error:
-        raise InputError(f"This cannot be logged ({error}). Correct the value and send it again.") from None
-    return body
+def _index(
+    db: sqlite3.Connection, session_id: str, period: Period, limit: int = -1
+) -> tuple[Session | None, int, Sequence[int]]:
+    """Return the session, how many entries it has in the period, and the row numbers of the latest."""
+    row = db.execute("SELECT number, body, total FROM sessions WHERE id = ?", (session_id,)).fetchone()
+    if row is None:
+        _require(not db.execute("SELECT 1 FROM sessions NOT INDEXED WHERE id = ?", (session_id,)).fetchone())
+        return None, 0, ()
+    number, body, total = row
+    _require(
+        db.execute("SELECT count(*) FROM observations WHERE session = ?", (number,)).fetchone() == (total,)
+    )
+    where = (number, -(2**63), 2**63 - 1)
+    if period != ALWAYS:
+        where = (number, microseconds(period.since_s), microseconds(period.until_s))
+        (total,) = db.execute(f"SELECT count(*) {_IN_PERIOD}", where).fetchone()
+    query = f"SELECT number {_IN_PERIOD} ORDER BY time_us DESC, number DESC LIMIT ?"
+    numbers = array("q", (found for (found,) in db.execute(query, (*where, min(limit, total)))))
+    _require(len(set(numbers)) == len(numbers) == (total if limit < 0 else min(limit, total)))
+    return _session(session_id, body), total, numbers[::-1]
 
 
-def _microseconds(time_s: float) -> int:
-    return round(time_s * 1e6)
+def _batches(numbers: Sequence[int]) -> Iterator[Sequence[int]]:
+    return (numbers[first : first + _BATCH] for first in range(0, len(numbers), _BATCH))
 
 
-def _bounds(session_id: str, period: Period) -> tuple[str, int, int]:
-    return session_id, _microseconds(period.since_s), _microseconds(period.until_s)
+def _rows(db: sqlite3.Connection, session_id: str, numbers: Sequence[int]) -> list[Any]:
+    """Return the rows with those numbers, in that order."""
+    query = f"{_SELECT} WHERE o.number IN ({','.join(map(str, numbers))})"
+    found = {row[0]: row for row in db.execute(query) if row[2] == session_id}
+    _require(found.keys() == set(numbers))
+    return _checked([found[number] for number in numbers])
+
+
+def _checked(rows: list[Any]) -> list[Any]:
+    """A damaged dictionary would cost every entry of its session, and a salvage can mend it."""
+    for _, id_, _, body, dictionary, _ in rows:
+        _require(isinstance(id_, str) and body and dictionary)
+        _require(_entries.dictionary_checksum(body) in (None, _checksum(dictionary)))
+    return rows

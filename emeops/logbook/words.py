@@ -1,5 +1,7 @@
 """Observations in words, the same in the terminal and in the report."""
 
+from pathlib import Path
+
 from emeops.messages.log import Measurement, Observation, Session
 from emeops.station.units import format_frequency
 from emeops.times import format_time
@@ -16,6 +18,16 @@ KINDS = {
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def left_out(lost: int) -> str:
+    return f"{counted(lost, 'observation')} could not be read, and {'is' if lost == 1 else 'are'} left out."
+
+
+def damage_found(path: Path, lost: int) -> str:
+    return (
+        f"The logbook {path} is damaged. {left_out(lost) if lost else 'No observation was found to be lost.'}"
+    )
 
 
 def printable(text: str) -> str:

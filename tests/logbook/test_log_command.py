@@ -50,6 +50,27 @@ def test_with_the_daemon_a_note_joins_its_session(daemon):
     assert "simulated by eye or ear" in log(running.path, "show")
 
 
+def test_a_note_for_another_station_stays_out_of_the_running_one(daemon, tmp_path):
+    running = daemon()
+    other = tmp_path / "other.toml"
+    other.write_text(
+        running.path.read_text().replace("N0CALL", "N1CALL").replace("log.sqlite", "other.sqlite")
+    )
+    result = run_cli("log", "note", "mine", "--time", MOON_UP, "-c", other)
+    assert result.returncode == 0 and "N0CALL" in result.stderr and "other.sqlite" in result.stderr
+    assert running.client.read_log().total == 0
+    assert "mine" in log(other, "show")
+
+
+def test_each_backup_gets_a_name_of_its_own(tmp_path):
+    station = write_station(tmp_path)
+    Logbook(tmp_path / "log.sqlite").add(echo(0), session())
+    for arguments in ([], [tmp_path], ["-o", "named"]):
+        assert "Copied 1 observation" in log(station, "backup", *arguments)
+    assert len(list(tmp_path.glob("log-backup-*.sqlite"))) == 2
+    assert "is there already" in log(station, "backup", "named", status=2)
+
+
 def test_a_simulator_on_the_real_clock_is_shown_as_simulated(tmp_path):
     with Logbook(tmp_path / "log.sqlite") as logbook:
         logbook.begin_session(session())

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from datetime import datetime
 from pathlib import Path
 
 import msgspec
@@ -190,17 +191,14 @@ def test_an_impossible_path_is_explained(tmp_path):
             Logbook(path)
 
 
-def test_damage_is_reported(logbook):
-    logbook.add_all(echo(number) for number in range(50))
-    logbook.close()
-    with closing(sqlite3.connect(logbook.path)) as db, db:
-        db.execute("UPDATE observations SET body = x'0102' WHERE id = 'echo-7'")
-    with pytest.raises(LogbookError, match="damaged"):
-        ids(logbook)
-    logbook.close()
-    logbook.path.write_bytes(logbook.path.read_bytes()[:20_000])
-    with pytest.raises(LogbookError, match="damaged"):
-        ids(logbook)
+@pytest.mark.parametrize(
+    "moment", ["9999-12-31T23:59:59.999999Z", "9999-12-31T00:00-12:00", "0001-01-01T00:00Z"]
+)
+def test_an_absurd_date_is_refused_for_good(logbook, moment):
+    with pytest.raises(InputError, match=r"cannot be logged.*1900 to 2199") as refusal:
+        logbook.add(echo(0, time=datetime.fromisoformat(moment)))
+    assert not isinstance(refusal.value, LogbookError)
+    assert ids(logbook) == []
 
 
 def test_a_lock_is_reported_and_outlived(logbook, monkeypatch):
@@ -210,6 +208,7 @@ def test_a_lock_is_reported_and_outlived(logbook, monkeypatch):
         other.execute("BEGIN IMMEDIATE")
         with pytest.raises(LogbookError, match="locked"):
             logbook.add(echo(0))
+        assert ids(logbook) == []
     assert logbook.add(echo(0))
 
 
