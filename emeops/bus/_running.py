@@ -21,7 +21,8 @@ from emeops.bus._identity import difference, is_source, origin_of, printable
 from emeops.errors import InputError
 from emeops.messages.base import new_id
 from emeops.messages.daemon import Origin
-from emeops.station.file import load_station_file
+from emeops.station._salvage import holds_only_bus
+from emeops.station.file import load_bus_settings, load_station_file
 from emeops.station.model import Record
 from emeops.station.settings import BusSettings, StationFile
 
@@ -92,9 +93,9 @@ def stations_run_from(path: Path) -> list[RunningStation]:
     """Return the daemons that were started with that file, even if it is broken, renamed or gone."""
     running = running_stations()
     found = [one for one in running if is_source(path, one.origin)]
-    found = found or [one for one in running if Path(one.named_as) == path.absolute()]
-    if not found:
-        with suppress(InputError, OSError):
+    with suppress(InputError, OSError):  # even the current folder may be gone
+        found = found or [one for one in running if Path(one.named_as) == path.absolute()]
+        if not found:
             file = load_station_file(path)
             orphans = [one for one in running if not Path(one.origin.path).exists()]
             found = [one for one in orphans if not difference(file, one.origin)]
@@ -110,7 +111,8 @@ def bus_for(file: StationFile) -> BusSettings:
 def locate(path: Path, *, needed: bool = True) -> tuple[BusSettings, StationFile | None]:
     """Return the bus on which to look for that file's daemon, and the file to hold the daemon against.
 
-    The file is None if it no longer reads but its own daemon is running, or if it is absent and not `needed`.
+    The file is None if it no longer reads but its own daemon is running, if it names only a bus, or if it
+    is absent and not `needed`.
     """
     try:
         file = load_station_file(path)
@@ -118,6 +120,8 @@ def locate(path: Path, *, needed: bool = True) -> tuple[BusSettings, StationFile
         own = [one for one in running_stations() if is_source(path, one.origin)]
         if len(own) == 1:
             return own[0].bus, None
+        if holds_only_bus(path):
+            return load_bus_settings(path), None
         if needed or path.exists():
             raise
         return BusSettings(), None

@@ -12,7 +12,7 @@ from emeops.bus.client import Client
 from emeops.cli.common import DEFAULT_FILE
 from emeops.errors import BusError, InputError
 from emeops.messages.daemon import State
-from emeops.station._salvage import salvage_bus_settings
+from emeops.station._salvage import holds_only_bus, salvage_bus_settings
 from emeops.station.addresses import is_loopback, split_address
 from emeops.station.file import load_station_file
 from emeops.station.settings import BusSettings
@@ -87,5 +87,5 @@ def _is_sound(path: Path) -> bool:
     try:
         load_station_file(path)
     except (InputError, OSError):
-        return False
+        return holds_only_bus(path)
     return True

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 DEFAULT_FILE = Path("station.toml")
 
+# typer is not to refuse a file that cannot be read: a stop, or a plugin's restart, does without it.
 Config = Annotated[
     Path,
     typer.Option(
@@ -31,11 +32,14 @@ Config = Annotated[
         help=f"The station file; without it, {DEFAULT_FILE} in this folder.",
         default_factory=lambda: DEFAULT_FILE,
         show_default=False,
+        readable=False,
     ),
 ]
 OptionalConfig = Annotated[
     Path | None,
-    typer.Option("--config", "-c", metavar="FILE", help="The station file; it may be left out."),
+    typer.Option(
+        "--config", "-c", metavar="FILE", help="The station file; it may be left out.", readable=False
+    ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 

@@ -16,7 +16,7 @@ from msgspec.structs import replace
 
 from emeops.bus._identity import origin_of
 from emeops.bus._running import recorded
-from emeops.bus.hub import Busy, Hub, Respond
+from emeops.bus.hub import Hub, Respond
 from emeops.daemon._devices import DEVICE_STALE_S as DEVICE_STALE_S
 from emeops.daemon._devices import Devices
 from emeops.daemon._devices import M as M
@@ -36,7 +36,7 @@ from emeops.daemon.worker import Worker
 from emeops.errors import InputError
 from emeops.messages import Message, requests
 from emeops.messages.base import new_id
-from emeops.messages.daemon import Answer, Command, Heartbeat, State, Status, Tick
+from emeops.messages.daemon import Answer, Heartbeat, State, Status, Tick
 from emeops.messages.echoes import EchoBox, Transmission
 from emeops.messages.log import Session
 from emeops.messages.prediction import Prediction
@@ -89,7 +89,6 @@ class Daemon:
         self._stops, self._leaving = 0, False
         self._prepared: Prediction | None = None
         self._sky_problem: str | None = None
-        self._distrust_until_s = 0.0
         self._devices = Devices()
         self._events = Events(clock.now)
         self._commands = PendingCommands()
@@ -148,7 +147,7 @@ class Daemon:
             self._events.report(f"The daemon was suspended or stalled for {gap_s:.1f} s.")
             for listener in (self._supervisor, self._seats, self._key_watch):
                 listener.forgive_silence()
-            self._distrust_until_s = time.monotonic() + 0.3
+            self._commands.distrust()
         if step_s := self._clock.step_s():
             self._events.report(f"The clock stepped by {step_s:+.2f} s, or the computer was suspended.")
             self._tick()
@@ -273,7 +272,8 @@ class Daemon:
                 self._seats.obey(request.action, request.arguments)
                 respond(None)
             case requests.Forward():
-                self._forward(request, respond)
+                plugins = self._supervisor.health()
+                self._hub.publish(self._commands.admit(request, plugins, self._clock.now(), respond))
             case requests.Log():
                 entry, predict = request.observation, self._predict_elsewhere()
                 self._scribe.store(peer, entry, self._session, predict, respond, made_in=request.session)
@@ -320,22 +320,3 @@ class Daemon:
             rotator=rotator,
             rotator_age_s=age_s,
         )
-
-    def _forward(self, request: requests.Forward, respond: Respond) -> None:
-        if time.monotonic() < self._distrust_until_s:
-            # Its sender may have given up long ago, and must not find the transmitter armed.
-            raise Busy("The daemon was stalled, so the command may be old. Give it again.")
-        plugins = self._supervisor.health()
-        if request.plugin not in plugins:
-            raise InputError(
-                f"No {request.plugin} plugin is running. Add [plugins.{request.plugin}] to the station file."
-            )
-        command = Command(
-            time=self._clock.now(),
-            id=new_id(),
-            plugin=request.plugin,
-            action=request.action,
-            arguments=request.arguments,
-        )
-        self._commands.add(command, respond)
-        self._hub.publish(command)

@@ -7,7 +7,9 @@ from pathlib import Path
 from emeops.errors import InputError
 from emeops.station.file import _bus, load_bus_settings
 from emeops.station.settings import BusSettings
-from emeops.station.text import encoding_of, read_bytes
+from emeops.station.table import normal_key
+from emeops.station.text import encoding_of, read_bytes, read_text
+from emeops.station.toml import parse_toml
 
 _MAX_BYTES = 10_000_000
 _QUOTES = "\"'“”„‘’"
@@ -15,6 +17,13 @@ _QUOTES = "\"'“”„‘’"
 _BUS_LINE = re.compile(
     rf"^\s*(publish|control|inlet|keys)\s*=\s*[{_QUOTES}]*([^{_QUOTES}#\r\n]+)", re.IGNORECASE | re.MULTILINE
 )
+
+
+def holds_only_bus(path: Path) -> bool:
+    """Say whether the file has [bus] and nothing else, as one for commanding a station from afar may."""
+    with suppress(InputError):
+        return [*map(normal_key, parse_toml(read_text(path)))] == ["bus"]
+    return False
 
 
 def salvage_bus_settings(path: Path) -> BusSettings | None:

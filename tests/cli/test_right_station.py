@@ -123,6 +123,8 @@ def test_a_command_finds_its_daemon_after_any_edit(daemon, tmp_path, monkeypatch
     running.path.unlink()
     Path("renamed.toml").write_text(other_ports)
     assert reached(running.path) and reached(Path("renamed.toml"))
+    Path("afar.toml").write_text(text[text.index("[bus]") : text.index("[log]")])
+    assert reached(Path("afar.toml"))
 
 
 def test_a_killed_daemons_record_is_cleared_and_an_ended_one_leaves_none(daemon):

@@ -83,6 +83,14 @@ def test_stop_and_a_restarted_plugin_need_neither_the_file_nor_its_keys(daemon, 
     assert run_cli("stop", "-c", path).stdout == "Disarmed and unkeyed.\n"
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows deletes no folder that is in use")
+def test_stop_works_in_a_folder_that_is_gone(daemon, tmp_path):
+    running = daemon()
+    (tmp_path / "gone").mkdir()
+    assert run_cli("stop", cwd=tmp_path / "gone", preexec_fn=(tmp_path / "gone").rmdir).returncode == 0
+    assert stops(running) == 1
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 def test_a_hung_daemon_is_not_taken_for_stopped(daemon):
     running = daemon()
