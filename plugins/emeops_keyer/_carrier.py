@@ -102,9 +102,11 @@ class CarrierCheck:
         if reading is None or reading.dial_hz is None:
             return ""
         dial_hz, frequency_hz = reading.dial_hz, station.radio.frequency_hz
-        air_hz = FrequencyPlan.of(station).if_to_air(dial_hz)
-        # Such a station file need not describe its transverter, and then only the dial itself can be judged.
-        unknown_if = abs(air_hz - frequency_hz) > _SAME_IF_HZ and not outside(dial_hz, AMATEUR_BANDS)
+        plan = FrequencyPlan.of(station)
+        air_hz, if_hz = plan.if_to_air(dial_hz), plan.air_to_if(frequency_hz)
+        # Such a station file need not describe its transverter, so another amateur band is taken for an IF.
+        on_other_band = any(band.holds(dial_hz) and not band.holds(if_hz) for band in AMATEUR_BANDS)
+        unknown_if = on_other_band and abs(dial_hz - if_hz) > _SAME_IF_HZ
         return self._band("The rig's carrier", None if unknown_if else air_hz) or self._retune(
             "The rig's dial", dial_hz, _DOPPLER_SHARE * frequency_hz
         )

@@ -64,7 +64,10 @@ class Keyer:
     def _recall_pulses(self) -> None:
         """Count what an earlier keyer sent toward the duty, since a crash does not cool the amplifier."""
         with suppress(BusError, InputError):
-            for box in () if self._tick.simulated else self._client.state().boxes:
+            known = self._client.state()
+            health = known.status.plugins.get(self._context.name)
+            # Only the daemon's own keyer is sure to have had these settings.
+            for box in known.boxes if health and health.restarts and not self._tick.simulated else ():
                 start_s, end_s = box.transmit_start.timestamp(), box.transmit_end.timestamp()
                 if box.source == "keyer" and start_s < self._client.now_s():
                     self._schedule.note_key_down(start_s, end_s - start_s)

@@ -1,6 +1,8 @@
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import serial
@@ -142,3 +144,18 @@ def test_reconnecting_tries_once_a_second_without_backing_off(monkeypatch):
     assert link.problem == ""
     link.drop(DeviceError("Gone."))
     assert (link.get(), link.problem) == (None, "Gone.")
+
+
+def test_a_line_that_windows_could_not_set_is_an_error(monkeypatch):
+    done = []
+    win32 = SimpleNamespace(SETRTS=3, CLRRTS=4, SETDTR=5, CLRDTR=6)
+    win32.EscapeCommFunction = lambda handle, code: done.append(code) or handle == "plugged in"
+    monkeypatch.setitem(sys.modules, "serial.win32", win32)
+    with SerialLink("the keying line", "loop://", 9600) as link:
+        link.port._port_handle = "plugged in"
+        link.set_lines(rts=True)
+        link.set_lines(rts=False, dtr=True)
+        assert done == [3, 4, 5]
+        link.port._port_handle = "unplugged"
+        with pytest.raises(DeviceError, match=r"Cannot set RTS or DTR of the keying line .*unplugged"):
+            link.set_lines(dtr=False)

@@ -3,6 +3,7 @@
 Run with `-rP` to see the times.
 """
 
+import itertools
 import signal
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import psutil
 import pytest
 
 from emeops.errors import BusError, InputError
+from emeops.messages.daemon import Status
 from emeops.messages.rig import KeyerState
 from tests.keyer.wires import RigctldWires, SerialWires, shim_path
 from tests.rig.bench import listening, now_true, running_daemon, station_under_the_moon
@@ -59,6 +61,11 @@ def processes(station):
     return {"daemon": psutil.Process(station.process.pid), "keyer": keyer, "guard": guard}
 
 
+def is_warned(station):
+    status = station.client.latest(Status)
+    return status is not None and any("MAY STILL BE KEYED" in problem for problem in status.problems)
+
+
 def is_gone(process):
     try:
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
@@ -72,6 +79,8 @@ def is_gone(process):
         # First, since this one waits for the supervisor, whose back-off grows with each death.
         ("keyer guard", "KILL"),
         ("keyer guard", "STOP"),
+        ("keyer guard", "STOP KILL"),
+        ("keyer guard", "KILL STOP"),
         *((victim, name) for victim in ("keyer", "guard", "daemon") for name in ("STOP", "TERM", "KILL")),
         ("daemon keyer guard", "INT"),
     ],
@@ -84,8 +93,10 @@ def test_ends_unkeyed_in_time_and_comes_back_disarmed(bench, victims, name):
     struck_s = time.monotonic()
     try:
         # The guard first, so that it cannot answer the keyer's fault before its own.
-        for victim in reversed(victims.split()):
-            running[victim].send_signal(getattr(signal, f"SIG{name}"))
+        for victim, each in reversed(list(zip(victims.split(), itertools.cycle(name.split())))):
+            running[victim].send_signal(getattr(signal, f"SIG{each}"))
+        eventually(lambda: not wires.is_keyed() or is_warned(station), interval_s=0.002)
+        safe_s = time.monotonic() - struck_s
         eventually(lambda: not wires.is_keyed(), interval_s=0.002)
         took_s = time.monotonic() - struck_s
     finally:
@@ -101,7 +112,8 @@ def test_ends_unkeyed_in_time_and_comes_back_disarmed(bench, victims, name):
     if isinstance(wires, SerialWires):
         assert wires.letters().endswith("RDdr")
     print(f"{type(wires).__name__}, SIG{name} to {victims}: unkeyed after {took_s:.2f} s")
-    assert took_s < wires.limit_s
+    # Only a new keyer can reach rigctld once the guard is gone too, and a slow computer warns meanwhile.
+    assert (safe_s if victims == "keyer guard" else took_s) < wires.limit_s
 
 
 @pytest.mark.parametrize("platform", ["linux", "win32"])

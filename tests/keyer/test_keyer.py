@@ -1,5 +1,6 @@
 """Timing, interlocks and limits, beside a real daemon."""
 
+import re
 import signal
 import sys
 import threading
@@ -9,7 +10,10 @@ from contextlib import ExitStack, contextmanager
 import psutil
 import pytest
 from msgspec.structs import replace
+from typer.testing import CliRunner
 
+from emeops.cli import finish
+from emeops.devices.rigctld import Rigctld
 from emeops.errors import InputError
 from emeops.messages.echoes import EchoBox, Transmission
 from emeops.messages.prediction import Prediction
@@ -18,9 +22,11 @@ from emeops.messages.rig import KeyerState, RigState
 from emeops.messages.rotator import Position, RotatorState
 from emeops.station.model import Aim
 from emeops.times import parse_time, to_seconds
-from emeops_keyer.guard.protocol import Pulse, Wiring
+from emeops_keyer.guard.protocol import Pulse, RigReading, Wiring
+from emeops_keyer.guard.switches import RigctldSwitch
 from emeops_keyer.lines import Lines
-from tests.devices.hamlib import RigctldServer
+from tests.devices.hamlib import DUMMY, RigctldServer
+from tests.keyer.radio import Over
 from tests.keyer.wires import RigctldWires, SerialWires, shim_path
 from tests.rig.bench import (
     Relay,
@@ -32,7 +38,7 @@ from tests.rig.bench import (
     unread,
 )
 from tests.rig.ts2000 import Ts2000
-from tests.support import MOON_UP, eventually, run_cli
+from tests.support import MOON_UP, eventually, outside, run_cli
 
 SIMULATOR = '[plugins.keyer]\nbackend = "simulator"\n'
 AIR_HZ = 10_368_100_000
@@ -380,7 +386,76 @@ def test_real_lines_trust_no_simulated_rig_and_share_no_port(real, wires, tmp_pa
 def test_the_commands_arm_and_disarm(fast):
     with keyer(fast, SIMULATOR + 'max_session = "24 h"') as client:
         fast.plugin("keyer", ["ok"])
-        assert "Armed for simulated pulses" in run_cli("arm", "-c", fast.path).stdout
+        armed = run_cli("arm", "-c", fast.path).stdout
+        assert "Armed for simulated pulses of 50 W on 3 cm (10368.1 MHz)" in armed
         now_true(client, KeyerState, lambda state: state.pulses > 0)
         assert run_cli("disarm", "-c", fast.path).stdout == "Disarmed and unkeyed.\n"
         disarmed(client, "Disarmed by the operator")
+
+
+def described(name):
+    return outside(f"hamlib/dump_state_{name}.txt").read_text()
+
+
+def test_a_hamlib_that_keys_nothing_without_complaint_is_refused(real):
+    with RigctldWires() as wires, Relay(wires) as relay:
+        relay.answers["\\dump_state"] = described("4.6.5_ic706mk2g")
+        with keyer(real, wires.table.replace(wires.address, relay.address)) as client:
+            refuses(client, "no PTT configured")
+    assert relay.commands("T") == ["T 0"]
+
+
+@pytest.mark.parametrize("name", ["4.7.2_ic705", "4.7.2_ic9700"])
+def test_the_long_description_of_a_new_hamlib_connects(real, name):
+    with RigctldWires() as wires, Relay(wires) as relay:
+        relay.answers["\\dump_state"] = described(name)
+        with keyer(real, wires.table.replace(wires.address, relay.address)) as client:
+            assert not now_true(client, KeyerState, lambda state: state.outputs_known).simulated
+            arm(client)
+            eventually(wires.is_keyed)
+
+
+@pytest.mark.parametrize("options", [(), ("--vfo",)], ids=["plain", "vfo"])
+def test_the_mode_of_the_transmit_vfo_is_read(options):
+    with RigctldServer(*DUMMY, *options) as server:
+        switch = RigctldSwitch("127.0.0.1", server.port)
+        other = Rigctld.connect("127.0.0.1", server.port, 5)
+        other.set("M", "USB 0")
+        assert switch.read_rig("one") == RigReading("one", "USB", 145e6)
+        other.set("S", "1 VFOB")
+        other.set("X", "RTTY 0")
+        other.set("I", "432065000")
+        assert switch.read_rig("two") == RigReading("two", "RTTY", 432.065e6)
+        switch.close()
+        other.close()
+
+
+@pytest.mark.parametrize("plugins", [(), ("rig",)], ids=["alone", "with the rig plugin"])
+def test_a_rig_in_ssb_is_refused_and_a_change_to_cw_disarms(real, plugins):
+    with RigctldWires() as wires:
+        rig = f'[plugins.rig]\naddress = "{wires.address}"\nmode = "none"\nsplit = false\n'
+        with keyer(
+            real, rig * len(plugins) + wires.table + 'pulse = "0.1 s"\nperiod = "1 s"', *plugins
+        ) as client:
+            wires.ask("M USB 0")
+            refuses(client, "transmits in USB, in which PTT alone makes no carrier")
+            wires.ask("M FM 0")
+            arm(client)
+            now_true(
+                client, KeyerState, lambda state: state.pulses and not state.keyed
+            )  # or Hamlib ignores it
+            wires.ask("M CW 0")
+            disarmed(client, "transmits in CW")
+
+
+@pytest.mark.alone
+def test_finish_sends_the_callsign_on_the_key_line(real, wires):
+    with keyer(real, wires.table + 'pulse = "0.5 s"\nidentify_every = "10 min"') as client:
+        arm(client)
+        eventually(wires.is_sending)
+        result = CliRunner().invoke(finish.app, ["-c", str(real.path)])
+        assert result.stdout.endswith("Disarmed and unkeyed. Finished by the operator.\n")
+        assert len(sent(client)) == 1
+    edges_s = [time_s for time_s, letter in wires.changes if letter in "Dd"][2:]
+    heard = Over(0, 0, "CW", marks=list(zip(edges_s[::2], edges_s[1::2], strict=True)))
+    assert heard.morse() == "N0CALL" and re.fullmatch("RDdrR(Dd)+r", wires.letters())
