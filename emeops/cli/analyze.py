@@ -98,10 +98,16 @@ def analyze(
         frequency_hz=_quantity("--centre", centre, "hz"),
         sample_format=sample_format,
         audio=audio,
+        station_hz=station.radio.frequency_hz,
     )
     first_s = _time_s("--tx-start", tx_start)
     length_s, period_s = _quantity("--tx-length", tx_length, "s"), _quantity("--period", period, "s")
     recording = open_recording(path, hints)
+    if recording.time_question:
+        raise InputError(
+            f"When did {path.name} begin? {recording.time_question} "
+            "Give the UTC of its first sample as --start."
+        )
     offset_hz, flipped = _rig_audio(file, recording)
 
     def placed(start_s: float) -> Timeline:
@@ -229,6 +235,8 @@ def _assumptions(recording: Recording, dial_offset_hz: float) -> list[str]:
         assumed.append(
             f"The file has no frequency, so the carrier is taken to be at {place_hz:g} Hz. See --centre."
         )
+    if recording.frequency_caveat:
+        assumed.append(f"{recording.frequency_caveat} See --centre.")
     return assumed
 
 

@@ -51,7 +51,7 @@ def _open(path: Path, hints: Hints) -> Recording:
     if path.suffix.lower() in (".sigmf", ".sigmf-meta", ".sigmf-data"):
         return open_sigmf(path)
     if mark in _SOUND_MARKS or path.suffix.lower() == ".wav":
-        return open_sound(path, hints.audio)
+        return open_sound(path, hints.audio, hints.station_hz)
     return _open_raw(path, None)
 
 
@@ -104,4 +104,6 @@ def open_recording(path: Path, hints: Hints = _NO_HINTS) -> Recording:
         rate_hz=rate_hz,
         segments=_filled(recording.segments, rate_hz, hints),
         inverted=recording.inverted if hints.inverted is None else hints.inverted,
+        time_question=recording.time_question if hints.start_s is None else "",
+        frequency_caveat=recording.frequency_caveat if hints.frequency_hz is None else "",
     )

@@ -21,6 +21,7 @@ class Hints(Record, frozen=True, kw_only=True):
     sample_format: str | None = None  # makes any file raw
     audio: bool = False  # two channels are sound, not I and Q
     inverted: bool | None = None
+    station_hz: float | None = None  # on the air; it settles a frequency that overflowed the file's header
 
 
 class Segment(Record, frozen=True, kw_only=True):
@@ -52,6 +53,8 @@ class Recording:
     transmissions: tuple[Sent, ...] = ()
     from_audio: bool = False  # it is IQ, but may have been cut out of a rig's audio, with its sidetone
     deaf: tuple[tuple[float, float], ...] = ()  # times at which the relays were away from the receiver
+    time_question: str = ""  # why the time that the file states was not taken, so that it must be asked for
+    frequency_caveat: str = ""  # how its frequency may mislead
 
 
 def unreadable(path: Path, error: OSError) -> InputError:

@@ -23,7 +23,12 @@ class Playback(Source):
         assert settings.path is not None
         self.name = f"the recording {settings.path.name}"
         zero_hz = settings.frequency_hz and settings.frequency_hz + settings.dial_offset_hz
-        hints = Hints(rate_hz=settings.sample_rate_hz, frequency_hz=zero_hz, audio=settings.iq is False)
+        hints = Hints(
+            rate_hz=settings.sample_rate_hz,
+            frequency_hz=zero_hz,
+            audio=settings.iq is False,
+            station_hz=station.radio.frequency_hz,
+        )
         try:
             recording = open_recording(settings.path, hints)
         except InputError as error:
