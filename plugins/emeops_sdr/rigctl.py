@@ -6,6 +6,8 @@ from emeops.devices.hamlib import Hamlib, Refused
 from emeops.devices.link import DeviceError, TcpLink
 from emeops_sdr.program import TIMEOUT_S, Passband
 
+_SAME_REPLY_S = 0.05
+
 
 class _RigctlProgram:
     title: ClassVar[str]
@@ -41,18 +43,23 @@ class _RigctlProgram:
     def show(self, wanted: Passband) -> Passband:
         server = self._server
         mode, least_hz, most_hz = next((m for m in self.modes if wanted.width_hz <= m[2]), self.modes[-1])
-        command = f"M {mode} {min(max(round(wanted.width_hz), least_hz), most_hz)}"
-        reply = server.get("m", 2)
+        width_hz = min(max(round(wanted.width_hz), least_hz), most_hz)
+        command = f"M {mode} {width_hz}"
+        reply = self._read_filter()
         # Setting the mode restarts the audio, so it is not repeated.
         if self._filter != (command, reply):
             server.set(command)
-            reply = server.get("m", 2)
+            reply = self._read_filter()
             self._filter = (command, reply)
         centre_hz = round(wanted.centre_hz)
         if (dial_hz := server.get_numbers("f")[0]) != centre_hz:
             server.set(f"F {centre_hz}")
             dial_hz = server.get_numbers("f")[0]
-        return Passband(dial_hz, server.number("m", reply[1]))
+        return Passband(dial_hz, server.number("m", reply[1]) if reply[1:] else width_hz)
+
+    def _read_filter(self) -> list[str]:
+        """Return the mode, and then the width if the program tells it."""
+        return self._server.get("m", 2)
 
     def close(self) -> None:
         self._server.close()
@@ -66,3 +73,7 @@ class Gqrx(_RigctlProgram):
 class SdrPlusPlus(_RigctlProgram):
     title = "SDR++"
     modes = (("CW", 50, 500), ("DSB", 1000, 12_000))
+
+    def _read_filter(self) -> list[str]:
+        # Builds from September 2023 to June 2026 leave out the width. The others send both lines at once.
+        return [*self._server.get("m"), *filter(None, [self._server.link.poll_line(_SAME_REPLY_S)])]

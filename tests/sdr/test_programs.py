@@ -62,6 +62,18 @@ def test_sdr_plus_plus_gets_a_centred_mode_that_is_wide_enough():
         assert link.show(Passband(144e6, 600)) == (144e6, 1000) and sdr.mode == "DSB"
 
 
+def test_sdr_plus_plus_that_tells_its_mode_but_no_width_is_tuned_all_the_same():
+    sdr = SdrPlusPlus()
+    with (
+        Server(lambda line: f"{sdr.mode}\n" if line == "m" else sdr(line)) as server,
+        closing(connect(settings_for("sdr++", server.port))) as link,
+    ):
+        assert link.show(Passband(144_100_050, 120)) == (144_100_050, 120) == (sdr.dial_hz, sdr.width_hz)
+        assert link.show(Passband(144_100_060, 120)) == (144_100_060, 120)
+        assert link.show(Passband(144_100_060, 20_000)).width_hz == 12_000 == sdr.width_hz
+        assert [line for line in server.lines if line[0] == "M"] == ["M CW 120", "M DSB 12000"]
+
+
 def test_real_rigctld_on_the_port_of_sdr_plus_plus_is_not_tuned():
     with RigctldServer() as rig:
         assert "may be rigctld" in next(check(None, settings_for("sdr++", rig.port))).text
