@@ -1,6 +1,7 @@
 """Point the dish at the Moon or the Sun."""
 
 from emeops.messages.daemon import Tick
+from emeops.messages.echoes import EchoBox
 from emeops.messages.prediction import Prediction
 from emeops.messages.rig import KeyerState, RigState
 from emeops.plugin import Context, Plugin
@@ -14,4 +15,6 @@ def run(context: Context[Settings]) -> None:
     service.run(context)
 
 
-plugin = Plugin(settings=Settings, run=run, topics=(Tick, Prediction, KeyerState, RigState), check=check)
+plugin = Plugin(
+    settings=Settings, run=run, topics=(Tick, Prediction, KeyerState, RigState, EchoBox), check=check
+)

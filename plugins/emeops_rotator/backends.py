@@ -6,7 +6,7 @@ from emeops.station.addresses import split_address
 from emeops.station.settings import StationFile
 from emeops_rotator.easycomm import WORD_ENDS, EasyComm
 from emeops_rotator.mount import Mount
-from emeops_rotator.rotctld import Rotctld
+from emeops_rotator.rotctld import Rotctld, _HungUp
 from emeops_rotator.settings import ROTCTLD_PORT, Settings
 
 
@@ -14,9 +14,18 @@ def open_mount(file: StationFile, settings: Settings) -> Mount:
     """Any back end but the simulator. Opening moves nothing."""
     if settings.port:
         refuse_shared_port(file, "rotator", settings.port)
+    try:
+        return _open(settings, describe=True)
+    except _HungUp:
+        return _open(settings, describe=False)
+
+
+def _open(settings: Settings, describe: bool) -> Mount:
     link = _open_link(settings)
     try:
-        return Rotctld(link, settings) if settings.backend == "rotctld" else EasyComm(link, settings)
+        if settings.backend == "rotctld":
+            return Rotctld(link, settings, describe=describe)
+        return EasyComm(link, settings)
     except DeviceError:
         link.close()
         raise

@@ -19,7 +19,8 @@ def check(file: StationFile, settings: Settings) -> Iterator[Finding]:
         return
     try:
         with closing(open_mount(file, settings)) as mount:
-            traits, position = mount.traits, mount.position()
+            position = mount.position()  # which also shows a controller's dialect
+            traits = mount.traits
     except DeviceError as error:
         yield Finding("error", str(error))
         return
@@ -42,5 +43,7 @@ def check(file: StationFile, settings: Settings) -> Iterator[Finding]:
         yield Finding(
             "warning",
             f"Positions come in steps of {step_deg:g} deg, which is coarse for a beam of {beam_deg:.3g} deg.",
-            'If the controller speaks EasyComm II with more decimals, use backend = "easycomm".',
+            "It will do only with a wider beam, or a controller that takes more decimals."
+            if settings.backend == "easycomm"
+            else 'If the controller speaks EasyComm II with more decimals, use backend = "easycomm".',
         )

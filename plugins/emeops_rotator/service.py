@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from emeops.errors import BusError
 from emeops.messages.daemon import State, Tick
+from emeops.messages.echoes import EchoBox
 from emeops.messages.prediction import Prediction
 from emeops.messages.requests import Snapshot
 from emeops.messages.rig import KeyerState, RigState
@@ -14,6 +15,7 @@ from emeops.messages.rotator import Body, RotatorState
 from emeops.plugin import Context
 from emeops.station.model import Aim, Record
 from emeops.station.table import read_table
+from emeops.times import to_seconds
 from emeops_rotator import pointing
 from emeops_rotator.backends import open_mount
 from emeops_rotator.driver import Driver
@@ -40,6 +42,13 @@ def run(context: Context[Settings]) -> None:
             context.stopping.wait(STEP_S)
         else:
             Service(context, tick, snapshot).run()
+
+
+def _is_under_way(box: EchoBox | None, now_s: float) -> bool:
+    """Tell whether the time lies between the box's announcement, or its key-down, and its echo's end."""
+    if box is None:
+        return False
+    return min(box.time_s, to_seconds(box.transmit_start)) - STALE_S <= now_s <= to_seconds(box.end)
 
 
 class Service:
@@ -130,6 +139,7 @@ class Service:
             simulated=self._tick.simulated,
             speed=self._tick.speed,
             transmitting=bool((keyer and not keyer.receiving) or (rig and rig.transmitting)),
+            echo_due=bool(keyer and keyer.pulse) or _is_under_way(client.latest(EchoBox), client.now_s()),
         )
 
     def _step(self) -> RotatorState:

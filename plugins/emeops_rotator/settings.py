@@ -53,6 +53,7 @@ class Settings(Record, frozen=True, kw_only=True):
     lead_s: Annotated[float, Meta(ge=0, le=60)] = 0.0
     min_interval_s: Annotated[float, Meta(ge=0, le=600)] = 0.0
     quiet_receive: bool = False
+    between_overs: bool = False
     feed_aim: bool = False
     simulator: SimulatorSettings = SimulatorSettings()
 
@@ -66,6 +67,8 @@ class Settings(Record, frozen=True, kw_only=True):
                 "port is a serial port, which rotctld opens itself. Write address = "
                 '"127.0.0.1:4533" instead, or backend = "easycomm".'
             )
+        if self.quiet_receive and self.between_overs:
+            raise InputError("quiet_receive moves the dish during overs, and between_overs never. Keep one.")
         if self.simulator.track and self.backend != "simulator":
             raise InputError("Only the simulator may track from the start. Remove simulator.track.")
         if (self.park_azimuth_deg is None) != (self.park_elevation_deg is None):

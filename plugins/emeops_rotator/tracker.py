@@ -49,6 +49,7 @@ class Moment:
     simulated: bool = False
     speed: float = 1.0
     transmitting: bool = False
+    echo_due: bool = False  # a pulse is announced, or its echo has yet to end
 
 
 @dataclass(frozen=True)
@@ -231,18 +232,26 @@ class Tracker:
         wanted = self._on_wrap(target, wrap_deg)
         ahead = course.target(course.centre(moment.time_s + self._ahead_s(moment, steps)), aim, self._offset)
         goal = limits.clamp(_rounded(self._on_wrap(ahead, wrap_deg), steps.resolution_deg))
-        if self._due(goal, (aim, self._offset), moment, contact, steps):
+        held = self._settings.between_overs and (moment.transmitting or moment.echo_due)
+        if not held and self._due(goal, (aim, self._offset), moment, contact, steps):
             self._send(_Sent(goal, contact, moment.real_s, (aim, self._offset)))
 
         on_target = self._settled(error_deg <= steps.tolerance_deg, moment, contact, steps)
         state = replace(state, target=pointing.to_sky(wanted, self._settings), on_target=on_target)
-        if on_target or _travel_deg(goal, contact.position) <= steps.tolerance_deg + steps.dead_band_deg:
+        if (
+            held
+            or on_target
+            or _travel_deg(goal, contact.position) <= steps.tolerance_deg + steps.dead_band_deg
+        ):
             self._still = None
         elif self._still_s(moment, contact, steps) > _STALL_S + self._settings.min_interval_s:
             stalled = f"The dish is {error_deg:.2f} deg off and not moving. Check its drive and its limits."
             return "warning", replace(state, detail=stalled)
         if on_target:
             return "ok", replace(state, detail=f"On {name}.")
+        if held:
+            waiting = f"The dish is {error_deg:.2f} deg from {name}, and waits for a gap between overs."
+            return "warning", replace(state, detail=waiting)
         if limits.clamp(wanted) != wanted:
             return "ok", replace(state, detail=f"Waiting at a limit, {error_deg:.2f} deg from {name}.")
         return "ok", replace(state, detail=f"Moving to {name}.")

@@ -31,6 +31,40 @@ class EasyCommController(Controller):
             self.say(self.reply.format(" ".join(answers)))
 
 
+class K3ngController(Controller):
+    """K3NG's firmware with EasyComm on. It answers each word at once, and repeats what ended it.
+
+    `for_hamlib` is its option that answers AZ with both angles by name, and drops what follows.
+    """
+
+    frame = re.compile(rb"([^ \r\n]*[ \r\n])")
+
+    def __init__(self, path, elevation=True, for_hamlib=False):
+        self.axes = {"AZ": 451, "EL": 181} if elevation else {"AZ": 451}
+        self.for_hamlib = for_hamlib
+        super().__init__(path)
+
+    def obey(self, text):
+        word, end = text[:-1].decode(), text[-1:].decode()
+        if len(word) > 1:
+            self.say(self._answer(word) + end)
+
+    def _answer(self, word):
+        name, value = word[:2], word[2:]
+        axis = int(name == "EL")
+        if word == "AZ" and self.for_hamlib:
+            self._pending = b""
+            return "AZ{:.1f} EL{:.1f}".format(*self.position)
+        if name in self.axes and not value:
+            return f"{self.position[axis]:+.1f}"
+        if name in self.axes and re.fullmatch(r"\d{1,3}\.\d", value) and float(value) < self.axes[name]:
+            self.position[axis] = float(value)
+        elif word not in [f"S{each[0]}" for each in self.axes]:
+            return "?"
+        self.commands.append(word)
+        return ""
+
+
 class Gs232Controller(Controller):
     frame = re.compile(rb"([^\r]*)\r")
 

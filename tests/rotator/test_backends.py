@@ -18,7 +18,7 @@ from emeops_rotator.rotctld import Rotctld
 from emeops_rotator.settings import Settings
 from tests.devices.hamlib import RotctldServer
 from tests.devices.peers import Playback, Server
-from tests.rotator.mounts import EasyCommController, Gs232Controller
+from tests.rotator.mounts import EasyCommController, Gs232Controller, K3ngController
 from tests.support import STATION, eventually, free_port, write_station
 
 DUMP = b"1\n1\nmin_az=0.0\nmax_az=360.0\nmin_el=0.0\nmax_el=90.0\nsouth_zero=0\nrot_type=AzEl\ndone\n"
@@ -133,6 +133,77 @@ def test_easycomm_replies_as_controllers_write_them(reply):
     assert EasyComm(Playback([reply], WORD_ENDS), Settings()).position() == at(1.5, -0.25)
 
 
+@pytest.mark.parametrize("for_hamlib", [False, True])
+def test_k3ng_is_read_and_moved_in_tenths_and_its_refusals_are_told(mount, tmp_path, for_hamlib):
+    with (
+        K3ngController(tmp_path / "tty", for_hamlib=for_hamlib) as controller,
+        mount(backend="easycomm", port=str(controller.path)) as k3ng,
+    ):
+        controller.position = [100.0, -0.5]
+        assert k3ng.position() == at(100, -0.5)
+        k3ng.move(at(123.46, 5.04))
+        assert (k3ng.position(), k3ng.traits.command_step_deg) == (at(123.5, 5), 0.1)
+        k3ng.stop()
+        assert controller.commands == ["AZ123.5", "EL5.0", "SA", "SE"]
+        with pytest.raises(RequestFailed, match=r"refused 'AZ123.5 EL-1.0'.*min_elevation"):
+            k3ng.move(at(123.5, -1))
+        with pytest.raises(RequestFailed, match="refused 'PARK'"):
+            k3ng.park()
+        assert k3ng.position() == at(123.5, 5)
+
+
+def test_k3ng_built_for_azimuth_alone_is_sent_no_elevation(mount, tmp_path):
+    with (
+        K3ngController(tmp_path / "tty", elevation=False) as controller,
+        mount(backend="easycomm", port=str(controller.path)) as k3ng,
+    ):
+        assert k3ng.position() == at(10, 0)
+        k3ng.move(at(200, 30))
+        k3ng.stop()
+        assert controller.commands == ["AZ200.0", "SA"]
+
+
+@pytest.mark.parametrize("habit", ["RPRT -4\n", "RPRT 0\n", "?\n", None, "each letter", "hangs up"])
+def test_a_rotctld_that_knows_only_three_commands_is_steered_within_the_files_limits(mount, habit):
+    angles = ["10.0", "20.0"]
+
+    def answer(line):
+        match line.split():
+            case ["p"]:
+                return "\n".join(angles) + "\n"
+            case ["P", *goal]:
+                angles[:] = goal
+            case ["S"]:
+                pass
+            case _ if habit == "each letter":
+                return "".join(answer("p") if letter == "p" else "RPRT -1\n" for letter in line)
+            case _:
+                return server.drop() if habit == "hangs up" else habit
+        return "RPRT 0\n"
+
+    with (
+        Server(answer) as server,
+        mount(address=f"127.0.0.1:{server.port}", max_azimuth_deg=450, timeout_s=1) as plain,
+    ):
+        assert plain.traits.real and plain.traits.limits == Limits(0, 450, 0, 90)
+        plain.move(at(400.25, 30))
+        plain.stop()
+        assert plain.position() == at(400.25, 30)
+        with pytest.raises(RequestFailed, match="park command"):
+            plain.park()
+
+
+def test_a_slow_rotctld_is_not_taken_for_one_without_limits():
+    with pytest.raises(DeviceError, match="min_az"):
+        Rotctld(Playback([b"", DUMP.replace(b"1\n1\n", b"1\n90\n") + b"1\n2\n"]), Settings())
+
+
+@pytest.mark.parametrize("model", [604, 607, 608, 611, 614])
+def test_every_gs232_model_is_known_to_take_whole_degrees(model):
+    dump = DUMP.replace(b"1\n1\n", b"1\n%d\n" % model)
+    assert Rotctld(Playback([dump]), Settings()).traits.command_step_deg == 1
+
+
 def test_a_silent_easycomm_controller_keeps_its_port(mount, tmp_path):
     with (
         EasyCommController(tmp_path / "tty") as controller,
@@ -214,6 +285,7 @@ def test_the_doctor_names_what_to_fix(tmp_path):
         ('park_azimuth = "10 deg"', "both or neither"),
         ('min_azimuth = "270 deg"\nmax_azimuth = "90 deg"', "across north"),
         ('simulator.track = "moon"', "Only the simulator"),
+        ("quiet_receive = true\nbetween_overs = true", "Keep one"),
         ('deadband = "0.1 deg"', "dead_band"),
     ],
 )

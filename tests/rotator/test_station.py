@@ -10,6 +10,7 @@ import pytest
 
 from emeops.errors import InputError
 from emeops.messages.daemon import Status
+from emeops.messages.echoes import EchoBox, Transmission
 from emeops.messages.prediction import Prediction
 from emeops.messages.rotator import RotatorState
 from emeops.station.model import Aim
@@ -164,3 +165,18 @@ def test_a_plugin_at_the_dish_outlives_a_stalled_daemon_but_not_a_new_one(daemon
             state_when(running, lambda state: state.tracking == "off")
         finally:
             plugin.kill()
+
+
+def test_between_overs_a_new_aim_waits_for_the_end_of_the_echo(daemon):
+    running = daemon(f'{SIMULATOR}simulator.track = "moon"\nbetween_overs = true\n')
+    client = running.client
+    before = state_when(running, lambda state: state.on_target)
+    client.publish(Transmission(time=client.now(), id="over", start=client.now()))
+    client.wait_for(EchoBox)
+    client.set(aim={"up": 2})
+    held = state_when(running, lambda state: "waits for a gap" in state.detail)
+    assert abs(held.commanded.elevation_deg - before.commanded.elevation_deg) < 0.5
+    start = client.latest(EchoBox).transmit_start
+    client.publish(Transmission(time=client.now(), id="over", start=start, end=client.now()))
+    moved = state_when(running, lambda state: state.commanded != held.commanded)
+    assert moved.time >= client.latest(EchoBox).end

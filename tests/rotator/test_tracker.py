@@ -125,6 +125,18 @@ def test_commands_keep_their_least_interval():
     assert len(dish.sent) == 4 and np.hypot(*errors_deg(states[1:]).mean(axis=0)) < 0.001
 
 
+@pytest.mark.parametrize("busy", ["transmitting", "echo_due"])
+def test_between_overs_the_dish_stands_still_and_says_so_if_that_loses_the_moon(busy):
+    dish = Rehearsal(between_overs=True).track()
+    dish.run(4, 2)
+    dish.change(**{busy: True})
+    states = dish.run(200, 2)
+    assert len(dish.sent) == 1 and states[0].on_target
+    assert dish.level == "warning" and "waits for a gap" in states[-1].detail
+    dish.change(**{busy: False})
+    assert dish.run(1)[-1].on_target and len(dish.sent) == 2
+
+
 def test_quiet_receive_moves_while_transmitting_or_to_keep_the_moon():
     dish = Rehearsal(quiet_receive=True).track()
     dish.run(40, 2)
