@@ -87,6 +87,7 @@ def is_gone(process):
 )
 def test_ends_unkeyed_in_time_and_comes_back_disarmed(bench, victims, name):
     station, wires = bench
+    eventually(lambda: not is_warned(station))  # of the fault before
     start_sending(station.client, wires)
     running = processes(station)
 
@@ -112,6 +113,8 @@ def test_ends_unkeyed_in_time_and_comes_back_disarmed(bench, victims, name):
     if isinstance(wires, SerialWires):
         assert wires.letters().endswith("RDdr")
     print(f"{type(wires).__name__}, SIG{name} to {victims}: unkeyed after {took_s:.2f} s")
+    if took_s > safe_s + 0.05:
+        print(f"    with the alarm in the status after {safe_s:.2f} s")
     # Only a new keyer can reach rigctld once the guard is gone too, and a slow computer warns meanwhile.
     assert (safe_s if victims == "keyer guard" else took_s) < wires.limit_s
 

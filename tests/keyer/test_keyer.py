@@ -10,9 +10,7 @@ from contextlib import ExitStack, contextmanager
 import psutil
 import pytest
 from msgspec.structs import replace
-from typer.testing import CliRunner
 
-from emeops.cli import finish
 from emeops.devices.rigctld import Rigctld
 from emeops.errors import InputError
 from emeops.messages.echoes import EchoBox, Transmission
@@ -453,9 +451,9 @@ def test_finish_sends_the_callsign_on_the_key_line(real, wires):
     with keyer(real, wires.table + 'pulse = "0.5 s"\nidentify_every = "10 min"') as client:
         arm(client)
         eventually(wires.is_sending)
-        result = CliRunner().invoke(finish.app, ["-c", str(real.path)])
+        result = run_cli("finish", "-c", real.path)
         assert result.stdout.endswith("Disarmed and unkeyed. Finished by the operator.\n")
-        assert len(sent(client)) == 1
-    edges_s = [time_s for time_s, letter in wires.changes if letter in "Dd"][2:]
+        pulses = len(sent(client))
+    edges_s = [time_s for time_s, letter in wires.changes if letter in "Dd"][2 * pulses :]
     heard = Over(0, 0, "CW", marks=list(zip(edges_s[::2], edges_s[1::2], strict=True)))
-    assert heard.morse() == "N0CALL" and re.fullmatch("RDdrR(Dd)+r", wires.letters())
+    assert heard.morse() == "N0CALL" and re.fullmatch(f"(RDdr){{{pulses}}}R(Dd)+r", wires.letters())

@@ -132,6 +132,7 @@ byId("arm").onclick = () => {
   } else if (!question) {
     question = { askedMs: performance.now(), timer: setTimeout(dropQuestion, CONFIRM_MS) };
     updateKeyer();
+    toast(keyerDetail(latest("keyer")), false);
   } else if (performance.now() - question.askedMs > DOUBLE_CLICK_MS) {
     dropQuestion();
     command("keyer", "arm");
