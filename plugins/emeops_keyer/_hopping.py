@@ -113,7 +113,9 @@ class Hopper:
 
     def draw_hz(self) -> float:
         self._drawn_from = self._steps()
-        return 0.0 if self.problem else self._random.choice(self._drawn_from) * self._step_hz
+        if self.problem or not self._settings.hop_hz:
+            return 0.0
+        return self._random.choice(self._drawn_from) * self._step_hz
 
     def confirm(self, rig: RigState, hop_hz: float) -> bool:
         """Learn from a rig that is tuned for the last draw, and say whether that draw stands."""

@@ -46,6 +46,13 @@ def test_draws_are_uniform_independent_and_on_the_step(tmp_path):
     assert stats.chi2_contingency(pairs).pvalue > 0.01
 
 
+def test_a_keyer_that_does_not_hop_still_sends_when_the_echo_is_outside_the_band(tmp_path):
+    hopper, prediction = hopper_of(tmp_path, SIMULATOR), predictor(HOME).predict(START_S)
+    hopper.follow(START_S, prediction.frequency_hz, None, sending=False)
+    hopper.hear(band(START_S, prediction.frequency_hz + 1e6, prediction.frequency_hz + 2e6), prediction)
+    assert hopper.draw_hz() == 0
+
+
 @pytest.mark.parametrize("mode", ["own-echo", "cfom", "call-dx", "on-dx-echo"])
 @pytest.mark.parametrize("split", ["true", "false"])
 def test_every_echo_has_noise_beside_it_in_a_cw_filter(monkeypatch, mode, split):
