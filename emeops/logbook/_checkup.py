@@ -28,7 +28,8 @@ def examine(path: Path) -> Condition:
 
 def _is_intact(path: Path) -> bool:
     try:
-        found = transact(path, lambda db: db.execute("PRAGMA integrity_check(1)").fetchall(), writing=False)
+        query = "PRAGMA integrity_check(1)"
+        found = transact(path, lambda db: db.execute(query).fetchall(), writing=False, same_as=path.stat())
     except (sqlite3.Error, OSError, UnicodeError) as error:
         if is_damage(error):
             return False

@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import stat
 import time
 from contextlib import closing, suppress
 from pathlib import Path
@@ -79,8 +80,9 @@ def connect(path: Path, *, bare: bool = False) -> sqlite3.Connection:
 
     A `bare` connection neither makes an absent file nor waits for a lock: its caller sees to both.
     """
-    if path.exists() and not path.is_file():
-        raise LogbookError(f"The logbook {path} is not a file. {_ANOTHER}")
+    with suppress(FileNotFoundError):
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise LogbookError(f"The logbook {path} is not a file. {_ANOTHER}")
     if not bare:
         make_file(path)
     # An immutable connection neither recovers a journal nor leaves one behind. It takes no lock

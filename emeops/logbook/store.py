@@ -5,7 +5,7 @@ import sqlite3
 import zlib
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -43,8 +43,6 @@ FROM sessions s ORDER BY started_us, number
 """
 # The plus keeps SQLite from seeking by time, which one damaged time would lead astray.
 _IN_PERIOD = "FROM observations WHERE session = ? AND +time_us BETWEEN ? AND ?"
-
-_checksum = lru_cache(maxsize=8)(zlib.adler32)
 
 
 class Period(Record, frozen=True, kw_only=True):
@@ -325,5 +323,5 @@ def _checked(rows: list[Any]) -> list[Any]:
     """A damaged dictionary would cost every entry of its session, and a salvage can mend it."""
     for _, id_, _, body, dictionary, _ in rows:
         _require(isinstance(id_, str) and body and dictionary)
-        _require(_entries.dictionary_checksum(body) in (None, _checksum(dictionary)))
+        _require(_entries.dictionary_checksum(body) in (None, zlib.adler32(dictionary)))
     return rows
