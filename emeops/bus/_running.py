@@ -5,7 +5,6 @@ however the daemon ends, so a record that is not locked is stale.
 """
 
 import logging
-import os
 import shutil
 import sys
 from collections.abc import Iterator
@@ -15,13 +14,13 @@ from typing import BinaryIO
 
 import msgspec
 from msgspec.structs import replace
-from platformdirs import user_state_path
 
 from emeops.bus._identity import difference, is_source, origin_of, printable
 from emeops.errors import InputError
 from emeops.messages.base import new_id
 from emeops.messages.daemon import Origin
 from emeops.station._salvage import holds_only_bus
+from emeops.station._state import state_folder
 from emeops.station.file import load_bus_settings, load_station_file
 from emeops.station.model import Record
 from emeops.station.settings import BusSettings, StationFile
@@ -36,11 +35,6 @@ class RunningStation(Record, frozen=True, kw_only=True):
     named_as: str  # the path that `emeops run` was given, with its links not followed
     bus: BusSettings
     plugins: tuple[str, ...]
-
-
-def state_folder() -> Path:
-    """Return the folder for what emeops remembers on this computer. EMEOPS_STATE names another."""
-    return Path(os.environ.get("EMEOPS_STATE") or user_state_path("emeops", appauthor=False)).absolute()
 
 
 @contextmanager

@@ -5,9 +5,10 @@ import socket
 from contextlib import suppress
 from pathlib import Path
 
-from emeops.bus._running import running_stations, state_folder
+from emeops.bus._running import running_stations
 from emeops.errors import InputError
 from emeops.station._salvage import salvage_bus_settings
+from emeops.station._state import state_folder
 from emeops.station.addresses import split_address
 from emeops.station.settings import BusSettings
 from emeops.station.text import read_text

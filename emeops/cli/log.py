@@ -374,8 +374,8 @@ def _log_through_daemon(file: StationFile, observation: Observation, time_s: flo
         try:
             client = connect(file.path, topics=(), timeout_s=1.5)
         except InputError as refusal:
-            print(printable(f"{refusal} This entry goes straight into {file.log_path}."), file=sys.stderr)
-            return False
+            cure = "With --session, it goes straight into a session of its own station."
+            raise InputError(f"Not logged. {refusal} {cure}") from None
         with client:
             now = client.state().prediction
             time_s = now.time_s if time_s is None else time_s

@@ -14,6 +14,7 @@ from typing import TypeVar
 
 from emeops.logbook import database
 from emeops.logbook.database import LogbookError
+from emeops.station._state import state_folder
 
 T = TypeVar("T")
 
@@ -88,8 +89,8 @@ def _name_lock(folder: Path, exclusive: bool, creating: bool) -> Iterator[None]:
     """Keep a renamed file and its successor from being in use together, or raise `BlockingIOError`.
 
     SQLite locks a file but finds its journal by name, so it would play one file's journal into the other.
-    The lock is on the folder, and so leaves no file behind. Since that may be renamed too, the root is held
-    as well, and whoever makes a new file first lets all transactions under way come to an end.
+    The lock is on the folder, and so leaves no file behind. Since that may be renamed too, the state folder
+    is held as well, and whoever makes a new file first lets all transactions under way come to an end.
     """
     if creating:
         folder.mkdir(parents=True, exist_ok=True)
@@ -97,14 +98,24 @@ def _name_lock(folder: Path, exclusive: bool, creating: bool) -> Iterator[None]:
         locked = folder.stat()
         if not _lock(held, folder, exclusive):
             raise BlockingIOError
-        # The root is shared with every other logbook, and a stalled program must not hold this one up.
-        deadline_s = time.monotonic() + _DRAIN_S
-        with ExitStack() if creating else nullcontext(held) as root:
-            while not _lock(root, Path(folder.anchor), creating) and time.monotonic() < deadline_s:
+        # This one is shared with every other logbook, and a stalled program must not hold this one up.
+        common, deadline_s = _common_folder(), time.monotonic() + _DRAIN_S
+        with ExitStack() if creating else nullcontext(held) as holder:
+            while common and not _lock(holder, common, creating) and time.monotonic() < deadline_s:
                 time.sleep(_RETRY_S)
         if not is_at(locked, folder):
             raise FileNotFoundError(folder)
         yield
+
+
+def _common_folder() -> Path | None:
+    """Return a folder that all of this user's logbooks lock, or None if it cannot be made."""
+    folder = state_folder() / "logbooks"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder
 
 
 def _lock(held: ExitStack, folder: Path, exclusive: bool) -> bool:

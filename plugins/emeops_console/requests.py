@@ -109,7 +109,8 @@ class Requests:
 
     async def _log(self, request: web.Request) -> web.Response:
         log = await asyncio.to_thread(self._client.read_log, LISTED)
-        return _json({"total": log.total, "entries": [entry_of(entry) for entry in log.observations]})
+        entries = [entry_of(entry) for entry in log.observations]
+        return _json({"total": log.total, "damaged": log.damaged, "entries": entries})
 
     async def _pass(self, request: web.Request) -> web.Response:
         def work() -> object:

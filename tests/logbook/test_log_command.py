@@ -57,9 +57,8 @@ def test_a_note_for_another_station_stays_out_of_the_running_one(daemon, tmp_pat
         running.path.read_text().replace("N0CALL", "N1CALL").replace("log.sqlite", "other.sqlite")
     )
     result = run_cli("log", "note", "mine", "--time", MOON_UP, "-c", other)
-    assert result.returncode == 0 and "N0CALL" in result.stderr and "other.sqlite" in result.stderr
+    assert result.returncode == 2 and "Not logged" in result.stderr and "N0CALL" in result.stderr
     assert running.client.read_log().total == 0
-    assert "mine" in log(other, "show")
 
 
 def test_each_backup_gets_a_name_of_its_own(tmp_path):

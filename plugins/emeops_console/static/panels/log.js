@@ -8,6 +8,7 @@ import { get, send } from "../requests.js";
 const KEPT = 200; // of pulses, and as many of everything else
 const entries = new Map();
 let total = 0;
+let damaged = 0;
 let sessionId;
 let changed = false;
 
@@ -30,6 +31,7 @@ async function load() {
   entries.clear();
   log.entries.forEach(add);
   total = log.total;
+  damaged = log.damaged;
   const listed = new Set(log.entries.map(({ id }) => id));
   meanwhile.filter(({ id }) => !listed.has(id)).forEach(add);
   changed = true;
@@ -59,7 +61,7 @@ export function updateLog() {
   changed = false;
   const shown = [...entries.values()].filter(({ kind }) => kind !== "echo" || byId("log-pulses").checked);
   byId("entries").replaceChildren(...shown.reverse().map(item));
-  write("log-count", `${number(total)} in this session`);
+  write("log-count", `${number(total)} in this session${damaged ? `, ${number(damaged)} damaged` : ""}`);
 }
 
 byId("log-pulses").onchange = () => (changed = true);
