@@ -1,5 +1,6 @@
 """A connection to Hamlib's rigctld, in either of its VFO modes."""
 
+import re
 from dataclasses import dataclass
 
 from emeops.devices.hamlib import Hamlib, Refused
@@ -11,6 +12,9 @@ _DUMMY_MODEL = "1"
 _NO_PTT = "ptt_type=0x0"
 # None, and the rig's own command with or without a data input. The rest drive a real pin.
 _PTT_WITHOUT_A_PIN = {_NO_PTT, "ptt_type=0x1", "ptt_type=0x5"}
+_SERIAL_PTT = {"ptt_type=0x2", "ptt_type=0x3"}  # DTR and RTS
+_TARGETABLE = re.compile(r"^targetable_vfo=0x([0-9a-f]+)$", re.MULTILINE)  # bit 0 is for the frequency
+_VERSION = re.compile(r"^(?:rigctld|hamlib)_version=\D*(\d{1,3})\.(\d{1,3})", re.MULTILINE)
 _MAX_STATE_LINES = 300
 # Not implemented, not available, and the failure code of SDR programs that imitate rigctld
 _UNSUPPORTED = {-4, -11, 1}
@@ -22,6 +26,20 @@ class _Description:
 
     is_dummy: bool = False
     lacks_ptt: bool = False  # from Hamlib 4.6 on, keying it then succeeds and does nothing
+    reaches_vfo_b: bool | None = None  # without selecting it; None if the server does not say
+    reads_own_pin: bool = False  # from Hamlib 4.6 on, with PTT on RTS or DTR, `t` does not ask the rig
+
+    @classmethod
+    def of(cls, model: str, lines: set[str]) -> "_Description":
+        text = "\n".join(lines)
+        targetable, version = _TARGETABLE.search(text), _VERSION.search(text)
+        is_old = version is not None and (int(version[1]), int(version[2])) < (4, 6)
+        return cls(
+            is_dummy=model == _DUMMY_MODEL and bool(lines & _PTT_WITHOUT_A_PIN),
+            lacks_ptt=_NO_PTT in lines,
+            reaches_vfo_b=bool(int(targetable[1], 16) & 1) if targetable else None,
+            reads_own_pin=bool(lines & _SERIAL_PTT) and not is_old,
+        )
 
 
 class Rigctld:
@@ -63,8 +81,7 @@ class Rigctld:
         lines: set[str] = set()
         for _ in range(_MAX_STATE_LINES):
             if (line := self._hamlib.link.read_line()) == "done":
-                is_dummy = model == _DUMMY_MODEL and bool(lines & _PTT_WITHOUT_A_PIN)
-                return _Description(is_dummy, lacks_ptt=_NO_PTT in lines)
+                return _Description.of(model, lines)
             lines.add(line)
         raise self._hamlib.nonsense("\\dump_state", line)
 
@@ -91,6 +108,11 @@ class Rigctld:
             return self._hamlib.get_mode(("x" if split else "m") + self._vfo)
         except Refused:
             return ""
+
+    def number(self, letter: str, name: str = "") -> float:
+        """Read an offset, or the function or level of that name."""
+        (value,) = self._hamlib.get_numbers(f"{letter}{self._vfo} {name}".rstrip())
+        return value
 
     def flag(self, letter: str, lines: int = 1) -> bool | None:
         """The first line of the reply, or None from a rig that cannot tell."""

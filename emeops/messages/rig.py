@@ -27,7 +27,7 @@ class RigState(Message, frozen=True, kw_only=True):
     mode: DopplerMode
     receive_dial_hz: float | None = None
     transmit_dial_hz: float | None = None
-    transmit_air_hz: float | None = None  # the carrier
+    transmit_air_hz: float | None = None  # the carrier; null while it is not known
     transmitting: bool = False
     simulated: bool = False
     file_mode: DopplerMode | None = None  # the station file's, which `mode` may have replaced
@@ -36,6 +36,14 @@ class RigState(Message, frozen=True, kw_only=True):
     ready_for: str | None = None  # the keyer's pulse whose transmit frequency is set and read back
     retune_s: float = 0.0  # how long one VFO takes to come back to the receive frequency
     transmit_mode: str = ""  # Hamlib's name, like "USB", read for the pulse `ready_for`; empty if unknown
+    carrier_problem: str = ""  # why the carrier cannot be known, and the cure; the keyer is then disarmed
+    retuning: bool = False  # the dials have yet to follow a command
+    knob_hz: float = 0.0  # how far the knob has moved the operating frequency from `set_frequency_hz`
+    set_frequency_hz: float | None = None
+    knob_locked: bool = False
+    transmit_shift_hz: float = 0.0  # cross-band: the transmit frequency less the operating frequency
+    receive_mode: str = ""  # Hamlib's name; empty if the rig does not say
+    learned: str = ""  # the rig's step, delay and habits as far as seen, and why split is used or not
 
 
 class PlannedPulse(Record, frozen=True, kw_only=True):

@@ -42,6 +42,14 @@ class EchoHold:
         """The rig's own PTT has dropped, which may be known before anyone reports the over."""
         self._note(_OWN_PTT, _Over(time_s, time_s + delay_s, carrier_hz, key_down=False))
 
+    def echo_is_due(self, now_s: float) -> bool:
+        """Say whether a key is down, or an echo has yet to end."""
+        return any(over.start_s <= now_s < over.echo_end_s + _AFTER_ECHO_S for over in self._overs.values())
+
+    def key_is_down(self, now_s: float) -> bool:
+        """Say whether the receiver or another program reports an over that has not ended."""
+        return any(o.key_down and o.start_s <= now_s < o.echo_end_s for o in self._overs.values())
+
     def holds(
         self,
         now_s: float,

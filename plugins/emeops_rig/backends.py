@@ -14,7 +14,8 @@ def connect_rigctld(settings: RigSettings) -> Rigctld:
     return Rigctld.connect(*split_address(settings.address, DEFAULT_PORT), settings.timeout_s)
 
 
-def open_rig(settings: RigSettings, simulated_dial_hz: float) -> Rig:
+def open_rig(settings: RigSettings, simulated_dial_hz: float, answers: dict[str, bool] | None = None) -> Rig:
+    """`answers` carries over, from one connection to the next, which questions a rigctld answers."""
     if settings.backend == "simulator":
         return SimulatedRig(simulated_dial_hz)
     if settings.backend == "rigctld":
@@ -24,7 +25,7 @@ def open_rig(settings: RigSettings, simulated_dial_hz: float) -> Rig:
         except DeviceError:
             server.close()
             raise
-        return HamlibRig(server)
+        return HamlibRig(server, answers)
     return KenwoodRig(
         SerialLink(
             "the rig",

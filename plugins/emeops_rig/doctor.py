@@ -5,11 +5,14 @@ from contextlib import closing
 
 from emeops.devices.link import DeviceError
 from emeops.devices.ports import refuse_shared_port, require_port
-from emeops.plugin import Finding
+from emeops.devices.rigctld import Rigctld
+from emeops.plugin import Finding, Level
+from emeops.station._bands import AMATEUR_BANDS, outside
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.station.settings import StationFile
 from emeops.station.units import format_frequency
-from emeops_rig import doppler
+from emeops_rig import _words, doppler
+from emeops_rig._dial_plan import DialPlan
 from emeops_rig.backends import connect_rigctld
 from emeops_rig.settings import RigSettings
 from emeops_rig.steering import OTHER_BAND_HZ
@@ -25,6 +28,14 @@ def check(file: StationFile, settings: RigSettings) -> Iterator[Finding]:
             "If WSJT-X controls this rig too, each program takes the other's steps for the knob.",
             'Use mode = "observe", or set Rig to None in WSJT-X.',
         )
+    if problem := DialPlan(file.station, settings, file.station.radio.frequency_hz).problem:
+        yield Finding("error", problem)
+    elif settings.transmit_shift_hz and (
+        cause := outside(file.station.radio.frequency_hz + settings.transmit_shift_hz, AMATEUR_BANDS)
+    ):
+        yield Finding("warning", f"The transmit frequency {cause}", "Check the sign of transmit_shift.")
+    elif warning := _words.unheard_echo(settings, mode):
+        yield Finding("warning", warning)
     try:
         if settings.backend == "simulator":
             yield Finding("ok", "The rig is simulated.")
@@ -49,11 +60,26 @@ def _ask_rigctld(file: StationFile, settings: RigSettings) -> Iterator[Finding]:
                 f"The station needs the dial on {format_frequency(wanted_hz)}, far from there.",
                 "If the rig should not go there, correct [radio] frequency or [transverter] lo.",
             )
-        if server.flag("s", lines=2) is None and settings.split:
-            yield Finding("error", "The rig has no split.", "Add split = false.")
+        if server.flag("s", lines=2) is None and settings.split is not False:
+            level: Level = "error" if settings.split else "warning"
+            yield Finding(level, "The rig has no split.", "Add split = false.")
         if server.flag("t") is None:
             yield Finding(
                 "warning",
                 "The rig does not say when it transmits, so it may be retuned during an over.",
                 "Start rigctld with -P RIG if the rig can be keyed by CAT.",
             )
+        yield from _habits(server)
+
+
+def _habits(server: Rigctld) -> Iterator[Finding]:
+    try:
+        described = server.describe()
+    except DeviceError:
+        return  # programs that imitate rigctld describe themselves in part, or not at all
+    if described.reads_own_pin:
+        yield Finding("warning", _words.HIDDEN_KEY, _words.HIDDEN_KEY_CURE)
+    if described.reaches_vfo_b is False:
+        yield Finding(
+            "ok", "Reaching VFO B disturbs this receiver, so that is never done while an echo is due."
+        )

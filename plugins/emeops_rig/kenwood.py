@@ -4,12 +4,19 @@ import re
 import time
 
 from emeops.devices.link import Link, RequestFailed
+from emeops_rig._traits import Panel, Traits
 from emeops_rig.rig import Rejected
 
 _DIGITS = 11
 _FREQUENCY = re.compile(rf"F[AB]([0-9]{{{_DIGITS}}})")
-# After the frequency come 15 characters of step, RIT and memory; then transmit, mode, VFO, scan and split.
-_STATUS = re.compile(r"IF[0-9]{11}.{15}(?P<transmit>[01]).(?P<vfo>[0-9]).(?P<split>[01]).{4}")
+# After the frequency come the step and the offset of RIT and XIT, which makers divide differently. Elecraft's
+# last character is a blank, which the link strips.
+_STATUS = re.compile(
+    r"IF[0-9]{11}(?P<offset>.{10})(?P<rit>.)(?P<xit>.).{3}"
+    r"(?P<transmit>[01])(?P<mode>.)(?P<vfo>[0-9]).(?P<split>[01]).{3,4}"
+)
+_OFFSET = re.compile(r"[+-][0-9]+$")
+_MODES = {"1": "LSB", "2": "USB", "3": "CW", "4": "FM", "5": "AM", "6": "DATA", "7": "CWR", "9": "DATA"}
 _BUSY = ("?", "E", "O")  # refused or busy, a serial error, an overrun
 _BUSY_PAUSE_S = 0.05
 
@@ -35,6 +42,15 @@ class KenwoodRig:
 
     def split_dial_hz(self) -> float:
         return self._frequency_hz(self._vfos[1])
+
+    def traits(self) -> Traits:
+        return Traits()
+
+    def panel(self) -> Panel:
+        status = self._status()
+        offset_hz = float(found[0]) if (found := _OFFSET.search(status["offset"])) else 0.0
+        rit_hz, xit_hz = (offset_hz if status[switch] == "1" else 0.0 for switch in ("rit", "xit"))
+        return Panel(_MODES.get(status["mode"], ""), rit_hz, xit_hz)
 
     def set_split(self, on: bool) -> None:
         # FR cancels split, so it goes first.

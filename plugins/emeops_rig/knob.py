@@ -15,6 +15,7 @@ class Knob:
         self._hz = 0.0
         self._unsent = False
         self._until_s = -math.inf
+        self._home_hz = 0.0  # where the station was set before the knob moved it to `_hz`
 
     @property
     def in_hand(self) -> bool:
@@ -24,8 +25,19 @@ class Knob:
         return self._hz if self.in_hand else station_hz
 
     def turn(self, air_hz: float, station_hz: float) -> None:
-        self._hz = self.frequency_hz(station_hz) + air_hz
-        self._unsent = True
+        from_hz = self.frequency_hz(station_hz)
+        self._home_hz = from_hz - self.moved_hz(station_hz)
+        self._hz, self._unsent = from_hz + air_hz, True
+
+    def moved_hz(self, station_hz: float) -> float:
+        """Return how far the knob has moved the station since its frequency was set by any other means."""
+        if abs(self.frequency_hz(station_hz) - self._hz) >= 1:
+            self._hz = self._home_hz = station_hz
+        return self._hz - self._home_hz
+
+    def resume(self, station_hz: float, moved_hz: float) -> None:
+        """Carry on from before a restart of the plugin."""
+        self._hz, self._home_hz = station_hz, station_hz - moved_hz
 
     def tell_daemon(self) -> None:
         if not self._unsent:

@@ -24,13 +24,17 @@ class RigSettings(Record, frozen=True, kw_only=True):
     timeout_s: Annotated[float, Meta(ge=0.1, le=2.5)] = 1.0
 
     mode: str = "observe"
-    split: bool = True
+    split: bool | None = None  # None: whichever suits the rig
+    lock_knob: bool = False
     step_hz: Annotated[float, Meta(ge=1, le=1000)] = 1.0
     # How far the signal lies above the dial, at the rig
     receive_tone_hz: Tone = 0.0
     transmit_tone_hz: Tone = 0.0
     over_s: Annotated[float, Meta(ge=0, le=300)] = 2.3  # of transmissions that the keyer does not make
     retune_in_transmit: bool = False
+    # Cross-band: the transmit frequency less the operating frequency, and the oscillator that makes it
+    transmit_shift_hz: Annotated[float, Meta(ge=-1e9, le=1e9)] = 0.0
+    transmit_lo_hz: Annotated[float, Meta(ge=0, le=300e9)] | None = None  # None: [transverter] lo
 
     def __post_init__(self) -> None:
         try:

@@ -7,23 +7,22 @@ from typing import Any
 from emeops.devices.link import DeviceError, RequestFailed
 from emeops.devices.ports import refuse_shared_port
 from emeops.devices.reconnect import Reconnecting
-from emeops.errors import BusError, InputError
 from emeops.messages.daemon import Tick
 from emeops.messages.echoes import EchoBox
 from emeops.messages.prediction import Prediction
 from emeops.messages.receiver import ReceiverState
 from emeops.messages.rig import MODE_NAMES, DopplerMode, KeyerState, PlannedPulse, RigState
 from emeops.plugin import Context
-from emeops.station.frequency_plan import FrequencyPlan
-from emeops.station.units import format_frequency
 from emeops.times import to_datetime, to_seconds
-from emeops_rig import doppler
+from emeops_rig import _words, doppler
+from emeops_rig._controls import Controls
+from emeops_rig._dial_plan import DialPlan
 from emeops_rig._hold import EchoHold
+from emeops_rig._split_choice import SplitChoice
 from emeops_rig.backends import open_rig
 from emeops_rig.hamlib import HamlibRig
-from emeops_rig.knob import Knob
 from emeops_rig.settings import RigSettings
-from emeops_rig.tuner import Tuner
+from emeops_rig.tuner import PATIENCE_S, Tuner
 
 POLL_S = 0.1
 REPEAT_S = 0.25
@@ -32,19 +31,12 @@ KEYER_STALE_S = 2.0  # by then its guard has unkeyed
 OTHER_BAND_HZ = 5e6
 LONGEST_HOLD_S = 5.0  # unused, and kept for programs that import it
 _RECEIVER_STALE_S = 3.0
-
-_REAL_RIG = "The clock is simulated, so a real rig is left alone."
+_DISTURBING_LAG_HZ = 10.0  # a VFO B that is heard when set may lag by the step of most such rigs
+_REST_DELAYS = 3  # a turn is lost while a write is on its way, so a slow rig rests for twice as long as that
 
 
 class _Held(Exception):
     """Why the rig cannot be steered now."""
-
-
-def _far_away(dial_hz: float) -> str:
-    return (
-        f"The rig is on {format_frequency(dial_hz)}, far from the operating frequency, "
-        "and is left alone. Turn it back, or set the operating frequency to match."
-    )
 
 
 class Steering:
@@ -52,10 +44,11 @@ class Steering:
         self._context = context
         self._client = context.client
         self._settings = context.settings
-        self._file_mode = doppler.mode_named(context.settings.mode)
-        self._mode = self._mode_before_restart()
+        self._controls = Controls(context, self._publish)
+        self._knob = self._controls.knob
         self._device = Reconnecting(self._connect)
-        self._knob = Knob(context.client)
+        self._answers: dict[str, bool] = {}
+        self._split = SplitChoice(self._settings, has_keyer="keyer" in context.file.plugins)
         self._hold = EchoHold()
         # The mode and operating frequency for which the dial was set to receive; None while it is elsewhere
         self._listening_for: tuple[DopplerMode, float] | None = None
@@ -66,6 +59,7 @@ class Steering:
         self._ready_for: str | None = None
         self._retune_s = 0.0
         self._transmit_mode = ""
+        self._mode_read_for: tuple[str, str | None] = ("", None)  # the receive mode then, and the pulse
         self._published_s = self._next_poll_s = -math.inf
         self._pulse_seen: PlannedPulse | None = None
 
@@ -74,7 +68,7 @@ class Steering:
         try:
             while not self._context.stopping.is_set():
                 wait_s = min(max(self._next_poll_s - time.monotonic(), 0.0), POLL_S)
-                for message in self._context.poll(wait_s, {"mode": self._set_mode}):
+                for message in self._context.poll(wait_s, self._controls.actions):
                     if isinstance(message, EchoBox):
                         self._hold.note_box(message)
                 pulse = self._pulse()
@@ -85,37 +79,24 @@ class Steering:
         finally:
             self._device.close()
 
-    def _mode_before_restart(self) -> DopplerMode:
-        """A crash must not undo the operator's choice, but an edited station file does."""
-        try:
-            last = self._client.state().rig
-        except (BusError, InputError):
-            last = None
-        return last.mode if last and last.file_mode == self._file_mode else self._file_mode
-
-    def _set_mode(self, arguments: dict[str, Any]) -> str:
-        if set(arguments) != {"mode"}:
-            raise InputError('The action takes one argument, like {"mode": "own-echo"}.')
-        mode = doppler.mode_named(str(arguments["mode"]))
-        if doppler.needs_dx(mode) and self._context.station.dx is None:
-            raise InputError(doppler.missing_dx(mode))
-        self._mode = mode
-        self._publish()
-        return mode
+    @property
+    def _mode(self) -> DopplerMode:
+        return self._controls.mode
 
     def _connect(self) -> Tuner:
         # Opening a serial port raises RTS and DTR, which may key the rig.
         if self._settings.is_serial:
             if self._is_simulated_clock():
-                raise DeviceError(_REAL_RIG)
+                raise DeviceError(_words.REAL_RIG)
             refuse_shared_port(self._context.file, self._context.name, self._settings.port)
         self._on_other_band, self._listening_for = False, None
+        self._split = SplitChoice(self._settings, has_keyer="keyer" in self._context.file.plugins)
         return Tuner(
-            open_rig(self._settings, self._dial_hz(0.0, self._settings.receive_tone_hz)), self._publish
+            open_rig(self._settings, self._plan(None).receive_dial_hz(), self._answers), self._publish
         )
 
     def _turn(self, pulse: PlannedPulse | None) -> None:
-        before = (self._problem, self._ready_for)
+        before = (self._problem, self._ready_for, self._controls.retuning)
         # Nothing may be waiting in rigctld's queue when the keyer wants to unkey.
         if pulse is None or pulse.id != self._ready_for:
             self._ready_for = None
@@ -124,29 +105,35 @@ class Steering:
                 self._attend(tuner, pulse)
             else:
                 self._problem = self._device.problem
-        if before != (self._problem, self._ready_for) or time.monotonic() > self._published_s + REPEAT_S:
+        tuner = self._tuner()
+        self._controls.retuning &= tuner is not None and (tuner.is_moving or self._knob.in_hand)
+        if (
+            before != (self._problem, self._ready_for, self._controls.retuning)
+            or time.monotonic() > self._published_s + REPEAT_S
+        ):
             self._publish()
         if self._problem:
-            self._context.report("warning" if self._tuner() else "error", self._problem)
+            self._context.report("warning" if tuner else "error", self._problem)
         else:
             self._context.report("ok", MODE_NAMES[self._mode])
 
     def _attend(self, tuner: Tuner, pulse: PlannedPulse | None) -> None:
         began_s = time.monotonic()
         try:
+            tuner.echo_is_due = self._hold.echo_is_due(self._client.now_s())
+            if not tuner.traits.sees_ptt:
+                tuner.dial.swap_patience_s = self._settings.over_s + PATIENCE_S
             tuner.read(everything=pulse is not None)
             self._context.beat()
             self._follow_knob(tuner)
             self._follow_ptt(tuner)
-            if pulse is not None:
-                if self._prepare(tuner, pulse):
-                    self._retune_s = 0.0 if tuner.split else time.monotonic() - began_s
-                    if isinstance(tuner.rig, HamlibRig):
-                        self._transmit_mode = tuner.rig.transmit_mode(split=tuner.split)
-                    self._ready_for = pulse.id
-            elif self._mode != "observe":
+            if pulse is None and self._mode != "observe":
                 self._track(tuner)
-            self._problem = "" if self._mode == "observe" else tuner.problem or self._step_advice(tuner)
+            elif pulse is not None and self._prepare(tuner, pulse):
+                self._retune_s = 0.0 if tuner.split else time.monotonic() - began_s + tuner.delay_s
+                self._ready_for = pulse.id
+            self._follow_ptt(tuner)
+            self._problem = self._warning(tuner)
         except _Held as reason:
             self._problem = str(reason)
         except DeviceError as error:
@@ -157,21 +144,43 @@ class Steering:
             else:
                 self._device.drop(error)
 
+    def _warning(self, tuner: Tuner) -> str:
+        if problem := _words.carrier_problem(tuner):
+            return problem
+        if self._mode == "observe":
+            return _words.switch_warning(tuner, self._settings)
+        by_hand = tuner.traits.ptt_on_pin and "keyer" not in self._context.file.plugins
+        return (
+            tuner.problem
+            or _words.switch_warning(tuner, self._settings)
+            or self._split.warning
+            or _words.unheard_echo(self._settings, self._mode)
+            or (f"{_words.HIDDEN_KEY} {_words.HIDDEN_KEY_CURE}" if by_hand else "")
+        )
+
     def _follow_knob(self, tuner: Tuner) -> None:
-        turned_hz = tuner.take_turn_hz()
         if self._mode == "observe" or self._is_barred(tuner):
+            tuner.dial.dismiss()
             return
-        station = self._context.station
+        if not self._key_is_down(tuner):
+            tuner.test_turn(0.0 if self._on_other_band else OTHER_BAND_HZ)
+        turned_hz = 0.0 if tuner.dial.is_unsure else tuner.take_turn_hz()
+        plan = self._plan(tuner)
+        if turned_hz:
+            self._listening_for = None
         if self._on_other_band or abs(turned_hz) > OTHER_BAND_HZ:
-            self._on_other_band = abs(tuner.receive_hz - self._dial_hz(0.0, 0.0)) > OTHER_BAND_HZ
-        elif turned_hz:
-            self._knob.turn(FrequencyPlan.of(station).sign * turned_hz, station.radio.frequency_hz)
+            away = abs(tuner.receive_hz - plan.receive_dial_hz()) > OTHER_BAND_HZ
+            if self._on_other_band and not away:
+                tuner.dial.excuse(time.monotonic())  # the way back is no turn
+            self._on_other_band = away
+        elif turned_hz and not self._controls.locked:
+            self._knob.turn(plan.receive.sign * turned_hz, self._context.station.radio.frequency_hz)
         if self._client.fresh(Tick, DAEMON_STALE_S):
             self._knob.tell_daemon()
 
     def _follow_ptt(self, tuner: Tuner) -> None:
         if tuner.transmitting:
-            self._over_hz = self._carrier_hz(tuner)
+            self._over_hz = self._carrier_hz(tuner) or self._plan(tuner).frequency_hz
         elif self._over_hz is not None:
             if prediction := self._client.latest(Prediction):
                 self._hold.note_key_up(self._client.now_s(), prediction.echo.delay_s, self._over_hz)
@@ -181,63 +190,89 @@ class Steering:
         """Set the transmit frequency once, for the middle of the pulse and with its hop."""
         if tuner.transmitting or self._keyed():
             raise _Held("The rig is already transmitting.")
+        if problem := _words.carrier_problem(tuner):
+            raise _Held(problem)
+        if tuner.split and tuner.traits.b_disturbs is not False and not tuner.may_disturb:
+            return False
         if self._mode == "observe":
-            if abs(tuner.transmit_hz - self._dial_hz(0.0, 0.0)) > OTHER_BAND_HZ:
-                raise _Held(_far_away(tuner.transmit_hz))
-            return True
+            if abs(tuner.transmit_hz - self._plan(tuner).transmit_dial_hz()) > OTHER_BAND_HZ:
+                raise _Held(_words.far_away(tuner.transmit_hz))
+            self._read_transmit_mode(tuner, pulse.id)
+            return tuner.transmit_is_known
         prediction = self._prediction(tuner)
         middle_s = (to_seconds(pulse.start) + to_seconds(pulse.end)) / 2
-        if not tuner.use_split(self._settings.split):
+        if tuner.dial.is_unsure and not (tuner.split and tuner.dial.doubted_hz):
+            raise _Held("The dial is moving. Let go of the knob.")
+        if not self._use_split(tuner):
             return False
-        if tuner.split and self._step_hz(tuner) > 1 and not self._knob.in_hand:
+        self._read_transmit_mode(tuner, pulse.id)
+        if tuner.split and self._step_hz(tuner) > 1 and not (self._knob.in_hand or tuner.dial.is_unsure):
             # The keyer has waited out the last echo. Between close pulses there is no other time for a step.
             self._listening_for = None
             self._tune_receive(tuner, prediction)
         self._unrestored = True
-        return self._tune_transmit(tuner, prediction, middle_s, pulse.hop_hz) and tuner.transmit_is_settled
+        arrived = self._tune_transmit(tuner, prediction, middle_s, pulse.hop_hz)
+        return arrived and tuner.transmit_is_settled and tuner.transmit_is_known and not tuner.transmitting
 
     def _track(self, tuner: Tuner) -> None:
         settings, prediction = self._settings, self._prediction(tuner)
-        if self._knob.in_hand and not self._unrestored:
+        if tuner.dial.is_unsure or (self._knob.in_hand and not self._unrestored):
             return
-        if tuner.transmitting or self._keyed():
+        if self._key_is_down(tuner):
             if settings.retune_in_transmit and not tuner.split and not self._keyed():
                 self._tune_transmit(tuner, prediction, self._client.now_s())
             return
-        in_step = tuner.use_split(settings.split)
-        self._tune_receive(tuner, prediction)
-        if in_step and tuner.split:
+        in_step = self._use_split(tuner)
+        if not tuner.transmitting:
+            self._tune_receive(tuner, prediction)
+        if in_step and tuner.split and not (tuner.transmitting or tuner.dial.is_unsure):
+            if settings.transmit_tone_hz and tuner.may_disturb and self._mode_read_for[0] != tuner.panel.mode:
+                self._read_transmit_mode(tuner, None)
             # A hand key gives no warning, so the transmit VFO is always kept ready.
-            self._tune_transmit(tuner, prediction, self._aim_s() + settings.over_s / 2)
+            lag_hz = _DISTURBING_LAG_HZ if tuner.traits.b_disturbs and not self._unrestored else 0.0
+            self._tune_transmit(tuner, prediction, self._aim_s() + settings.over_s / 2, lag_hz=lag_hz)
         self._unrestored = False
 
+    def _use_split(self, tuner: Tuner) -> bool:
+        return tuner.use_split(self._split.choose(tuner, needs_split=self._plan(tuner).needs_split))
+
+    def _read_transmit_mode(self, tuner: Tuner, pulse_id: str | None) -> None:
+        """In split Hamlib selects VFO B for this, on nearly every rig, so it is asked seldom."""
+        if isinstance(tuner.rig, HamlibRig) and self._mode_read_for != (tuner.panel.mode, pulse_id):
+            self._transmit_mode = tuner.rig.transmit_mode(split=tuner.split)
+            self._mode_read_for = (tuner.panel.mode, pulse_id)
+
     def _tune_transmit(
-        self, tuner: Tuner, prediction: Prediction, time_s: float, hop_hz: float = 0.0
+        self, tuner: Tuner, prediction: Prediction, time_s: float, hop_hz: float = 0.0, lag_hz: float = 0.0
     ) -> bool:
-        shift, step_hz = doppler.transmit_shift(self._mode, prediction, time_s), self._settings.step_hz
-        # Rounded by itself, so that the hop is the same whichever way the Doppler rounds.
-        dial_hop_hz = round(FrequencyPlan.of(self._context.station).sign * hop_hz / step_hz) * round(step_hz)
+        dial_hz = self._plan(tuner).transmit_dial_hz(
+            doppler.transmit_shift(self._mode, prediction, time_s), hop_hz
+        )
         if not tuner.split:
             self._listening_for = None
-        return tuner.tune_transmit(self._dial_hz(shift, self._settings.transmit_tone_hz) + dial_hop_hz)
+        return abs(dial_hz - tuner.transmit_hz) < lag_hz or tuner.tune_transmit(dial_hz)
 
     def _tune_receive(self, tuner: Tuner, prediction: Prediction) -> None:
-        """Follow the Doppler, unless a coarse step must wait for an echo to end."""
+        """Follow the Doppler, unless a coarse step must wait for an echo to end, or a slow rig must rest."""
+        plan, dial = self._plan(tuner), tuner.dial
 
         def wanted_hz(time_s: float) -> int:
-            shift = doppler.receive_shift(self._mode, prediction, time_s)
-            return self._dial_hz(shift, self._settings.receive_tone_hz)
+            return plan.receive_dial_hz(doppler.receive_shift(self._mode, prediction, time_s))
 
-        purpose = (self._mode, self._knob.frequency_hz(self._context.station.radio.frequency_hz))
-        if purpose == self._listening_for and self._hold.holds(
-            self._client.now_s(),
-            prediction,
-            self._band_hz(),
-            self._step_hz(tuner),
-            lambda time_s: wanted_hz(time_s) - tuner.receive_hz,
-        ):
-            return
-        self._listening_for = purpose if tuner.tune_receive(wanted_hz(self._aim_s())) else None
+        purpose = (self._mode, plan.frequency_hz)
+        if purpose == self._listening_for:
+            stands_hz = dial.asked_hz or dial.hz - dial.offset_hz
+            if time.monotonic() < dial.asked_s + _REST_DELAYS * dial.delay_s or self._hold.holds(
+                self._client.now_s(),
+                prediction,
+                self._band_hz(),
+                plan.step_hz,
+                lambda time_s: wanted_hz(time_s) - stands_hz,
+            ):
+                return
+        hz = wanted_hz(self._aim_s() + (_REST_DELAYS / 2 + 1) * dial.delay_s)
+        sent = tuner.tune_receive(hz) or (dial.asked_hz == hz and not dial.is_overdue(time.monotonic()))
+        self._listening_for = purpose if sent else None
 
     def _aim_s(self) -> float:
         """Return the middle of the time for which a setting made now will stand."""
@@ -252,16 +287,27 @@ class Steering:
     def _step_hz(self, tuner: Tuner) -> float:
         return max(self._settings.step_hz, tuner.step_hz)
 
-    def _carrier_hz(self, tuner: Tuner) -> float:
-        plan = FrequencyPlan.of(self._context.station)
-        return plan.if_to_air(tuner.transmit_hz + self._settings.transmit_tone_hz)
+    def _plan(self, tuner: Tuner | None) -> DialPlan:
+        station = self._context.station
+        frequency_hz = self._knob.frequency_hz(station.radio.frequency_hz)
+        if tuner is None:
+            return DialPlan(station, self._settings, frequency_hz, self._settings.step_hz)
+        is_read = tuner.split and self._mode_read_for[0] == tuner.panel.mode
+        mode = (self._transmit_mode if is_read else "") or tuner.panel.mode
+        return DialPlan(station, self._settings, frequency_hz, self._step_hz(tuner), mode)
+
+    def _carrier_hz(self, tuner: Tuner) -> float | None:
+        known = tuner.transmit_is_known and not _words.carrier_problem(tuner)
+        return self._plan(tuner).carrier_hz(tuner.transmit_hz) if known else None
 
     def _prediction(self, tuner: Tuner) -> Prediction:
         """The prediction to steer by."""
         if self._is_barred(tuner):
-            raise _Held(_REAL_RIG)
+            raise _Held(_words.REAL_RIG)
         if self._on_other_band:
-            raise _Held(_far_away(tuner.receive_hz))
+            raise _Held(_words.far_away(tuner.receive_hz))
+        if problem := self._plan(tuner).problem:
+            raise _Held(problem)
         prediction = self._client.fresh(Prediction, DAEMON_STALE_S + 1 / self._context.file.bus.rate_hz)
         if not (prediction and prediction.curve and prediction.curve.covers(self._client.now_s())):
             raise _Held("The prediction is stale, so the rig is not steered.")
@@ -276,17 +322,6 @@ class Steering:
         tick = self._client.latest(Tick)
         return tick is None or tick.simulated
 
-    def _dial_hz(self, shift: float, tone_hz: float) -> int:
-        station, step_hz = self._context.station, self._settings.step_hz
-        air_hz = self._knob.frequency_hz(station.radio.frequency_hz) * (1 + shift)
-        return round(round((FrequencyPlan.of(station).air_to_if(air_hz) - tone_hz) / step_hz) * step_hz)
-
-    def _step_advice(self, tuner: Tuner) -> str:
-        if tuner.step_hz <= self._settings.step_hz:
-            return ""
-        step = f"{tuner.step_hz} Hz"
-        return f'The rig tunes in steps of {step}. Select its fine step, or add step = "{step}".'
-
     def _speed(self) -> float:
         tick = self._client.latest(Tick)
         return tick.speed if tick else 1.0
@@ -298,6 +333,10 @@ class Steering:
     def _keyed(self) -> bool:
         keyer = self._client.fresh(KeyerState, KEYER_STALE_S)
         return keyer is not None and keyer.keyed
+
+    def _key_is_down(self, tuner: Tuner) -> bool:
+        heard = not tuner.traits.sees_ptt and self._hold.key_is_down(self._client.now_s())
+        return tuner.transmitting or self._keyed() or heard
 
     def _tuner(self) -> Tuner | None:
         tuner = self._device.device
@@ -311,22 +350,27 @@ class Steering:
         if tuner := self._tuner():
             readings = {
                 "receive_dial_hz": tuner.receive_hz,
-                "transmit_dial_hz": tuner.transmit_hz,
+                "transmit_dial_hz": None if math.isnan(tuner.transmit_hz) else tuner.transmit_hz,
                 "transmit_air_hz": self._carrier_hz(tuner),
                 "transmitting": tuner.transmitting or self._keyed(),
                 "split": tuner.split,
+                "carrier_problem": _words.carrier_problem(tuner),
+                "receive_mode": tuner.panel.mode,
+                "learned": _words.learned(
+                    tuner, self._step_hz(tuner), self._split.reason * (self._mode != "observe")
+                ),
             }
         self._client.publish(
             RigState(
                 time=to_datetime(self._client.now_s() - (now_s - self._published_s) * self._speed()),
                 connected=tuner is not None,
-                mode=self._mode,
-                file_mode=self._file_mode,
                 simulated=self._settings.backend == "simulator",
                 problem=self._problem,
                 ready_for=self._ready_for,
                 retune_s=self._retune_s,
                 transmit_mode=self._transmit_mode if self._ready_for else "",
+                transmit_shift_hz=self._settings.transmit_shift_hz,
+                **self._controls.published(),
                 **readings,
             )
         )

@@ -1,45 +1,24 @@
-"""Write the dials, read them back, and tell the operator's knob from our own writes."""
+"""Write the dials and read them back, at times when that is safe and the answers can be believed."""
 
 import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 
 from emeops.station.units import format_frequency
+from emeops_rig._dial import Dial
+from emeops_rig._traits import Panel, Telling, Traits
+from emeops_rig._vfo import PATIENCE_S as PATIENCE_S
+from emeops_rig._vfo import RETRY_S as RETRY_S
+from emeops_rig._vfo import Vfo
 from emeops_rig.rig import Rejected, Rig
 
-SPLIT_POLL_S = 1.0  # some rigs swap VFOs, audibly, to read the other one
-RETRY_S = 0.5
-PATIENCE_S = 1.0
-_COARSE_STEPS_HZ = (10, 20, 100)
-
-
-def _step_between(asked_hz: float, got_hz: float) -> int | None:
-    """The finest tuning step that turns the one into the other."""
-    if abs(got_hz - asked_hz) < 1:
-        return 1
-    fits = (step for step in _COARSE_STEPS_HZ if got_hz % step == 0 and abs(got_hz - asked_hz) < step)
-    return next(fits, None)
-
-
-@dataclass
-class _Vfo:
-    read: Callable[[], float]
-    write: Callable[[int], None]
-    hz: float = math.nan
-    read_s: float = math.nan
-    asked_hz: int | None = None
-    asked_s: float = -math.inf
-    unanswered_s: float | None = None  # since when the rig has not followed
-    refusal: str = ""
-
-    def is_at(self, hz: int | None) -> bool:
-        return hz is not None and _step_between(hz, self.hz) is not None
-
-    def miss_hz(self, hz: float) -> float:
-        """Return how far a reading is from the last write, or 0 if no write stands."""
-        return 0.0 if self.asked_hz is None else abs(hz - self.asked_hz)
+SPLIT_POLL_S = 1.0
+_DISTURBING_POLL_S = 10.0  # for a VFO B that is heard each time that it is read
+_GIVE_UP_S = 3.0  # on split. Hamlib's Kenwood status is half a second old, so one try proves nothing
+_MISROUTED_WRITES = 3
+_WIDEST_RIT_HZ = 10e3
+_NEAR_HZ = 20.0  # a carrier on its way is published while it is this near, as a Doppler step is
 
 
 class Tuner:
@@ -50,152 +29,323 @@ class Tuner:
         self.known = False  # everything has been read once
         self.transmitting = False
         self.split = False
-        self.step_hz = 1  # the coarsest that the rig has shown
+        self.traits = Traits()
+        self.panel = Panel()
+        self.echo_is_due = False  # set by the caller, and then nothing may disturb the receiver
+        self.dial = Dial()
+        self._b = Vfo()
         self._changed = changed
-        self._dial = _Vfo(rig.dial_hz, rig.set_dial)
-        self._split_dial = _Vfo(rig.split_dial_hz, rig.set_split_dial)
-        self._turned_hz = 0.0
-        self._split_read_s = self._split_asked_s = -math.inf
-        self._split_problem = ""
-        self._doubt_s: float | None = None
+        self._telling = rig if isinstance(rig, Telling) else None
+        self._read_s = self._polled_s = self._b_read_s = self._split_asked_s = -math.inf
+        self._b_before: tuple[float, float] = (math.nan, -math.inf)  # where VFO B last was, and until when
+        self._b_read_as_dial = False
+        self._b_lost = False  # a command or its effect crossed a key-down, and VFO B has not been seen since
+        self._crossed = (
+            False  # a command may have reached the wrong VFO, so the dial may be anywhere at key-up
+        )
+        self._split_wanted: tuple[bool, float] | None = None  # what the rig has not done, and since when
+        self._misrouted = 0
 
     @property
     def receive_hz(self) -> float:
-        return self._dial.hz
+        """Where the rig listens, with any RIT that it states and leaves out of its reading."""
+        return self.dial.hz + (0.0 if self.dial.offset_hz else self.panel.rit_hz)
 
     @property
     def transmit_hz(self) -> float:
-        return self._split_dial.hz if self.split else self._dial.hz
+        """The transmit VFO as last read, or NaN if it has yet to be."""
+        return self._b.hz if self.split else self.dial.hz - self.dial.offset_hz
+
+    @property
+    def step_hz(self) -> int:
+        """The coarsest step that the rig has shown."""
+        return max(self.dial.step_hz, self._b.step_hz)
+
+    @property
+    def delay_s(self) -> float:
+        """How long the rig has lately taken to show a write."""
+        return max(self.dial.delay_s, self._b.delay_s)
+
+    @property
+    def may_disturb(self) -> bool:
+        """Whether the receiver may be switched away for a moment."""
+        return not (self.echo_is_due or self.transmitting)
 
     @property
     def transmit_is_settled(self) -> bool:
         """A small write that the rig shows late looks, at first, like one that it has rounded away."""
-        vfo = self._split_dial if self.split else self._dial
-        return vfo.miss_hz(vfo.hz) < self.step_hz or time.monotonic() > vfo.asked_s + RETRY_S
+        return (self._b if self.split else self.dial).is_settled(time.monotonic())
+
+    @property
+    def transmit_is_known(self) -> bool:
+        """Whether `transmit_hz` is where the transmit VFO really is."""
+        if self._split_is_changing:
+            return False
+        vfo = self._b if self.split else self.dial
+        astray = vfo.unanswered_s is not None and vfo.miss_hz > _NEAR_HZ and not vfo.refusal
+        if self.split:
+            return not (astray or self._b_lost or self.split_fault or math.isnan(vfo.hz))
+        # A dial that stays a little way off may be locked, or may have RIT in its reading.
+        return not astray or (vfo.is_overdue(time.monotonic()) and vfo.miss_hz > _WIDEST_RIT_HZ)
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether a setting is on its way, and not yet late."""
+        now_s = time.monotonic()
+        waits = (vfo.unanswered_s is not None and not vfo.is_overdue(now_s) for vfo in (self.dial, self._b))
+        return any(waits) or self.dial.is_unsure or self._split_is_changing
+
+    @property
+    def split_fault(self) -> str:
+        """What is wrong with VFO B, without the cure, or nothing."""
+        b = self._b
+        if self._misrouted:
+            return "The transmit frequency went into the receive VFO."
+        if self.split and b.asked_hz and not b.refusal and b.is_overdue(self._b_read_s):
+            return f"VFO B reads {format_frequency(b.hz)} when sent to {format_frequency(b.asked_hz)}."
+        return ""
+
+    @property
+    def split_failure(self) -> str:
+        """Why split has failed for long enough to be given up, or nothing."""
+        if (
+            self._split_wanted
+            and self._split_wanted[0]
+            and self._polled_s > self._split_wanted[1] + _GIVE_UP_S
+        ):
+            return "The rig does not go into split."
+        lasting = self._misrouted >= _MISROUTED_WRITES or self._b.is_overdue(self._b_read_s, _GIVE_UP_S)
+        return self.split_fault if lasting else ""
 
     @property
     def problem(self) -> str:
-        for vfo in (self._dial, self._split_dial):
-            if vfo.asked_hz and vfo.unanswered_s and time.monotonic() - vfo.unanswered_s > PATIENCE_S:
-                return vfo.refusal or (
-                    f"The rig stays on {format_frequency(vfo.hz)} when sent to "
-                    f"{format_frequency(vfo.asked_hz)}. Unlock its dial, or correct [transverter] lo."
-                )
-        return self._split_problem
+        now_s, dial = time.monotonic(), self.dial
+        if fault := self.split_fault:
+            return f"{fault} Select VFO A, or add split = false."
+        for vfo in (dial, self._b):
+            if vfo.refusal and vfo.is_overdue(now_s):
+                return vfo.refusal
+        if dial.asked_hz and dial.is_overdue(now_s) and not dial.is_unsure:
+            return (
+                f"The rig stays on {format_frequency(dial.hz)} when sent to {format_frequency(dial.asked_hz)}"
+                ". Unlock its dial, switch RIT off, or correct [transverter] lo."
+            )
+        if self._split_wanted is None:
+            return ""
+        if self._split_wanted[0]:
+            return "The rig does not go into split. Add split = false."
+        return "The rig does not go out of split. Switch it off at the rig."
 
     def close(self) -> None:
         self.rig.close()
 
     def read(self, *, everything: bool = False) -> None:
-        before = (self.transmitting, self.split, self.receive_hz, self.transmit_hz)
-        last_read_s = self._dial.read_s if self.known else time.monotonic()
+        before, was_transmitting = self._shown(), self.transmitting
+        last_read_s = self._read_s if self.known else time.monotonic()
         self.transmitting = self.rig.transmitting()
-        if (
-            everything
-            or self.transmitting != before[0]
-            or time.monotonic() > self._split_read_s + SPLIT_POLL_S
-        ):
-            self._read_split()
-        # While transmitting in split, some rigs give the transmit VFO as the dial.
-        if not (self.known and self.transmitting and self.split):
+        if self._telling and not self.known:
+            self.traits = self._telling.traits()
+        keyed = self.transmitting != was_transmitting
+        self.echo_is_due |= was_transmitting and not self.transmitting
+        polled = (
+            everything or keyed or self._split_is_changing or time.monotonic() > self._polled_s + SPLIT_POLL_S
+        )
+        if polled:
+            self._poll_switches()
+        if not (self.transmitting and self.split):
             self._read_dial()
-        self._dial.read_s = time.monotonic()
-        self.known = True
-        if before != (self.transmitting, self.split, self.receive_hz, self.transmit_hz):
-            self._changed((last_read_s + time.monotonic()) / 2)
+            if self.split and self._b_wants_reading(polled, everything):
+                self._read_b()
+        elif polled or self._b.is_awaited:
+            self._read_in_transmit()
+        self.known, self._read_s = True, time.monotonic()
+        if before != self._shown():
+            self._changed((last_read_s + self._read_s) / 2)
+
+    def test_turn(self, largest_hz: float) -> None:
+        """Find out whether a hand moved the dial. A jump of over `largest_hz` is believed without a write."""
+        if self.transmitting or not self.dial.is_ripe(time.monotonic()):
+            return
+        self.read(everything=True)  # whatever else may have moved it
+        if self.transmitting or not self.dial.is_ripe(time.monotonic()):
+            return
+        if abs(self.dial.doubted_hz) > largest_hz:
+            self.dial.accept()
+        elif (hz := self.dial.begin_test(time.monotonic())) is not None:
+            self._write(self.dial, hz)
 
     def take_turn_hz(self) -> float:
-        """How far the dial has moved, other than by our writes, since the last call."""
-        turned_hz, self._turned_hz = self._turned_hz, 0.0
-        return turned_hz
+        """Return how far the knob has moved the dial since the last call.
+
+        While `dial.is_unsure`, that takes the last reading at its word. Wait for `test_turn` to settle it.
+        """
+        return self.dial.take_turn_hz()
 
     def use_split(self, on: bool) -> bool:
         """Whether the rig is now as asked."""
-        if self.split != on and time.monotonic() > self._split_asked_s + SPLIT_POLL_S:
-            self._split_asked_s = time.monotonic()
+        now_s = time.monotonic()
+        # Of a rig that cannot be asked, Hamlib repeats what it was last told. So tell it once.
+        untold = self.traits.b_disturbs is True and self._split_asked_s == -math.inf
+        if (self.split != on or untold) and self.may_disturb and now_s > self._split_asked_s + SPLIT_POLL_S:
+            self._split_asked_s = now_s
             with suppress(Rejected):  # the read-back tells
                 self.rig.set_split(on)
-            # Split may have selected the other VFO, which is no turn of the knob.
-            self.known = False
+            if self._split_wanted is None or self._split_wanted[0] != on:
+                self._split_wanted = (on, now_s)
             self.read(everything=True)
+            self.dial.dismiss()  # split may have selected the other VFO
         if self.split == on:
-            self._split_problem = ""
-        else:
-            cure = "Add split = false." if on else "Switch it off at the rig."
-            self._split_problem = f"The rig does not go {'into' if on else 'out of'} split. {cure}"
+            self._split_wanted = None
         return self.split == on
 
     def tune_receive(self, hz: int) -> bool:
         """Whether the rig is now there, as nearly as its step allows."""
-        return self._tune(self._dial, hz)
+        return self._tune(self.dial, hz)
 
     def tune_transmit(self, hz: int) -> bool:
         if not self.split:
-            return self._tune(self._dial, hz)
-        asked_s = self._split_dial.asked_s
-        arrived = self._tune(self._split_dial, hz)
-        if self._split_dial.asked_s == asked_s or self._dial.is_at(hz):
-            return arrived
-        # Hamlib can put the transmit frequency into the receive VFO, and report success.
-        if _step_between(hz, dial_hz := self.rig.dial_hz()) is None:
-            return arrived
-        self._dial.hz, self._dial.asked_hz = dial_hz, None
-        self._changed(self._split_dial.asked_s)
-        self._split_dial.unanswered_s = self._split_dial.asked_s - PATIENCE_S
-        self._split_dial.refusal = (
-            "The transmit frequency went into the receive VFO. Select VFO A, or add split = false."
-        )
-        return False
+            return self._tune(self.dial, hz)
+        if self.traits.b_disturbs is not False and not self.may_disturb:
+            return self._b.asked_hz == hz and self._b.unanswered_s is None
+        if self._misrouted and time.monotonic() < self._b.asked_s + RETRY_S:
+            return False
+        return self._tune(self._b, hz) and not self._misrouted
 
-    def _read_split(self) -> None:
-        self._split_read_s = time.monotonic()
-        self.split = self.rig.split()
-        vfo = self._split_dial
-        # With split off, Hamlib gives 0 or the other VFO, depending on its version.
-        vfo.hz = vfo.read() if self.split else math.nan
-        if not self.split or vfo.is_at(vfo.asked_hz) != (vfo.unanswered_s is None):
-            vfo.asked_hz = vfo.unanswered_s = None
+    @property
+    def _split_is_changing(self) -> bool:
+        wanted = self._split_wanted
+        return wanted is not None and wanted[0] != self.split and time.monotonic() < wanted[1] + PATIENCE_S
+
+    def _shown(self) -> tuple[object, ...]:
+        transmit_hz = self.transmit_hz if self.transmit_is_known else None
+        return self.transmitting, self.split, self.receive_hz, transmit_hz, self.panel
+
+    def _poll_switches(self) -> None:
+        self._polled_s = time.monotonic()
+        # The FT-857's makers and Hamlib disagree on which way its split flag reads in transmit.
+        if not (self.transmitting and self.split and self.traits.b_disturbs):
+            split, self.split = self.split, self.rig.split()
+            if split != self.split:
+                # With split off, Hamlib gives 0 or the other VFO, depending on its version.
+                self._b, self._misrouted, self._b_read_s = Vfo(), 0, -math.inf
+                self.dial.dismiss()
+        if self._telling and not self.transmitting:
+            panel, self.panel = self.panel, self._telling.panel()
+            self.dial.rit_hz = self.panel.rit_hz
+            if self.known and panel != self.panel:
+                self.dial.excuse(time.monotonic())
 
     def _read_dial(self) -> None:
-        vfo, hz = self._dial, self._dial.read()
-        if self.known and self.split and hz != vfo.hz and hz == self._split_dial.hz:
-            # Probably keyed since we asked, or Hamlib's PTT reading is stale.
-            self._doubt_s = self._doubt_s or time.monotonic()
-            if time.monotonic() < self._doubt_s + PATIENCE_S:
-                return
-        self._doubt_s = None
-        before_hz, vfo.hz = vfo.hz, hz
-        nearer = vfo.miss_hz(hz) < min(vfo.miss_hz(before_hz), self.step_hz)
-        if (nearer or vfo.unanswered_s is not None) and vfo.is_at(vfo.asked_hz):
-            vfo.unanswered_s = None  # our own write, shown late
-        elif hz != before_hz:
-            self._turned_hz += hz - before_hz if self.known else 0.0
-            vfo.asked_hz = vfo.unanswered_s = None
+        hz, now_s = self.rig.dial_hz(), time.monotonic()
+        if self._crossed:
+            self._crossed = False
+            self.dial.excuse(now_s)
+            self.dial.forget_write()
+        b_hz = [self._b.hz, *self._b.awaited_hz]
+        if now_s < self._b_before[1] + RETRY_S + self.delay_s:
+            b_hz.append(self._b_before[0])
+        self.dial.see(hz, now_s, b_hz if self.split else ())
 
-    def _tune(self, vfo: _Vfo, hz: int) -> bool:
-        if vfo.unanswered_s is None and hz in (vfo.asked_hz, vfo.hz):
-            return True
-        if vfo.unanswered_s is not None and time.monotonic() < vfo.asked_s + RETRY_S:
+    def _b_wants_reading(self, polled: bool, everything: bool) -> bool:
+        awaited = self._b.is_awaited or self._b_read_as_dial
+        if self.traits.b_disturbs is False:
+            return polled or awaited or self._b_lost
+        wait_s = 0.0 if everything or self._b_lost else RETRY_S if awaited else _DISTURBING_POLL_S
+        return self.may_disturb and time.monotonic() >= self._b_read_s + wait_s
+
+    def _read_b(self) -> None:
+        b, hz = self._b, self.rig.split_dial_hz()
+        if self._key_went_down(crossed=self.traits.b_disturbs is not False):
+            return
+        self._b_read_s = time.monotonic()
+        # One such reading is the receive VFO's. A second means that the VFOs were made equal.
+        as_dial = hz == self.dial.hz and hz not in (b.hz, *b.awaited_hz) and not math.isnan(b.hz)
+        self._b_read_as_dial = as_dial and not self._b_read_as_dial
+        if not self._b_read_as_dial:
+            self._b_lost = False
+            self._take_b(hz)
+
+    def _take_b(self, hz: float) -> None:
+        b, before_hz, now_s = self._b, self._b.hz, time.monotonic()
+        ours = b.take(hz, now_s)
+        if hz != before_hz:
+            self._b_before = (before_hz, now_s)
+            if not ours and b.unanswered_s is None and not math.isnan(before_hz):
+                b.forget_write()
+                self.dial.dismiss()  # the knob moves one VFO, so the two have changed places
+
+    def _read_in_transmit(self) -> None:
+        """Find the carrier in split, where some rigs give each VFO in the other's place."""
+        b, dial = self._b, self.dial
+        readings_hz = [self.rig.dial_hz()]
+        if self.traits.b_disturbs is False:
+            readings_hz.insert(0, self.rig.split_dial_hz())
+        if math.isnan(dial.hz):
+            dial.see(readings_hz[-1], time.monotonic(), ())
+        # A write to the dial can have reached VFO B, but only two different readings can show that.
+        own_hz = [dial.hz, *(hz + dial.offset_hz for hz in dial.awaited_hz if len(set(readings_hz)) == 1)]
+        not_dial_hz = [hz for hz in readings_hz if hz not in own_hz]
+        self._b_lost |= b.is_awaited
+        if b.hz in (readings_hz[0], *not_dial_hz):
+            self._b_lost = False
+        elif self._crossed and readings_hz == [readings_hz[0]] * 2:
+            return  # from Hamlib 4.6 on, both questions reach the selected VFO, whichever that is
+        elif not_dial_hz and (self.traits.b_disturbs is False or not_dial_hz[0] in b.awaited_hz):
+            self._b_lost = False
+            self._take_b(not_dial_hz[0])
+
+    def _key_went_down(self, *, crossed: bool) -> bool:
+        """Ask again for the PTT. `crossed` says that the last command could have gone astray if it is on."""
+        if self.transmitting or not self.rig.transmitting():
             return False
-        vfo.asked_hz, vfo.asked_s, vfo.refusal = hz, time.monotonic(), ""
+        self.transmitting = True
+        self._b_lost |= crossed
+        self._crossed |= crossed
+        self._read_in_transmit()
+        return True
+
+    def _tune(self, vfo: Vfo, hz: int) -> bool:
+        now_s = time.monotonic()
+        if vfo is self.dial:
+            self.dial.overwrite()
+        if vfo.unanswered_s is None and hz in (vfo.asked_hz, vfo.hz - vfo.offset_hz):
+            return True
+        if vfo.unanswered_s is not None and now_s < vfo.asked_s + RETRY_S + vfo.delay_s:
+            return False
+        vfo.wrote(hz, now_s)
+        self._write(vfo, hz)
+        return vfo.asked_hz == hz and vfo.unanswered_s is None
+
+    def _write(self, vfo: Vfo, hz: int) -> None:
+        before, began_s = self._shown()[:3], time.monotonic()
+        before_hz = vfo.hz
         try:
-            vfo.write(hz)
+            (self.rig.set_dial if vfo is self.dial else self.rig.set_split_dial)(hz)
         except Rejected as refusal:
             vfo.refusal = str(refusal)
         written_s = time.monotonic()
-        before_hz, vfo.hz = vfo.hz, vfo.read()
-        vfo.read_s = time.monotonic()
-        if vfo.hz != before_hz:
-            self._changed((vfo.asked_s + written_s) / 2)
-        step_hz = None if vfo.refusal else _step_between(hz, vfo.hz)
-        if step_hz is not None:
-            vfo.unanswered_s = None
-            if vfo.hz != before_hz:
-                self.step_hz = max(self.step_hz, step_hz)
-        elif vfo is self._dial and vfo.hz != before_hz:
-            # The knob turned meanwhile, or the rig jumped to the nearest band that it has.
-            self._turned_hz += vfo.hz - hz
-            vfo.asked_hz = vfo.unanswered_s = None
-        else:
-            vfo.unanswered_s = vfo.unanswered_s or vfo.asked_s
-        return step_hz is not None
+        crossed = self.split and self._key_went_down(crossed=True)
+        if not crossed and vfo is self.dial:
+            self._read_dial()
+        elif not crossed:
+            self._read_b()
+            self._check_route(hz)
+        if vfo.hz != before_hz or vfo.unanswered_s is not None or before != self._shown()[:3]:
+            self._changed((began_s + written_s) / 2)
+
+    def _check_route(self, hz: int) -> None:
+        """Hamlib can put the transmit frequency into the receive VFO, and report success."""
+        dial = self.dial
+        if any(abs(sent_hz - hz) < self.step_hz for sent_hz in (*dial.awaited_hz, dial.asked_hz or 0)):
+            self._misrouted = 0  # both VFOs were sent there
+            return
+        if self.transmitting or abs(dial.hz - dial.offset_hz - hz) < self.step_hz:
+            return
+        reading_hz = self.rig.dial_hz()
+        if abs(reading_hz - dial.offset_hz - hz) >= self.step_hz:
+            self._misrouted = 0
+        elif not self._key_went_down(crossed=False):
+            self._misrouted += 1
+            self._b.forget_write()
+            dial.see(reading_hz, time.monotonic(), ())
+            dial.dismiss()

@@ -167,6 +167,10 @@ def test_the_knob_moves_the_operating_frequency_and_another_band_does_not(statio
         now_true(client, RigState, lambda state: state.receive_dial_hz == IF_HZ + 5000 and not state.problem)
         assert client.state().state.station.radio.frequency_hz == AIR_HZ + 5000
 
+        assert "+5000 Hz from 10368.1 MHz" in run_cli("rig", "-c", station.path).stdout
+        assert "Receive dial   144.1 MHz" in run_cli("rig", "--back", "-c", station.path).stdout
+        assert client.state().state.station.radio.frequency_hz == AIR_HZ
+
 
 def test_an_oscillator_above_the_signal_turns_the_doppler_and_the_knob_over(tmp_path):
     with (
@@ -288,7 +292,11 @@ def test_a_restart_keeps_the_chosen_mode_unless_the_file_has_changed(station):
 def test_the_command_shows_the_rig_and_sets_its_mode(station):
     with rig(station, 'backend = "simulator"') as client:
         client.wait_for(RigState, lambda state: state.connected)
-        assert json.loads(run_cli("rig", "CFOM", "--json", "-c", station.path).stdout)["mode"] == "cfom"
+        state = json.loads(run_cli("rig", "CFOM", "--lock", "--json", "-c", station.path).stdout)
+        assert (state["mode"], state["knob_locked"]) == ("cfom", True)
+        half_hz = station.client.state().prediction.echo.doppler_hz / 2
+        assert state["receive_dial_hz"] == pytest.approx(IF_HZ + half_hz, abs=30), "the new mode's dials"
+        assert state["transmit_dial_hz"] == pytest.approx(IF_HZ - half_hz, abs=30)
         shown = run_cli("rig", "-c", station.path).stdout
         assert "Constant frequency on Moon" in shown and "Receive dial   144.1" in shown
         with pytest.raises(InputError, match="Did you mean own-echo"):

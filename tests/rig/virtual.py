@@ -1,5 +1,7 @@
 """The rig plugin's steering on a virtual clock, with the bus in memory and a simulated rig."""
 
+import heapq
+import itertools
 import time
 import tomllib
 from pathlib import Path
@@ -16,7 +18,7 @@ from emeops.plugin import Context, load_plugin
 from emeops.station.file import parse_station_file
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.times import parse_time, to_datetime
-from emeops_rig import steering, tuner
+from emeops_rig import hamlib, knob, steering, tuner
 from emeops_rig.simulator import SimulatedRig
 from tests.logbook.builders import predictor
 from tests.support import MOON_UP, STATION
@@ -30,11 +32,24 @@ class Radio(SimulatedRig):
 
 
 class Bus:
-    """What `Context` asks of a client. Time passes only while the plugin waits for a message."""
+    """What `Context` asks of a client. Time passes only while the plugin waits."""
 
     def __init__(self):
         self.time_s = parse_time(MOON_UP)
         self.last, self.unread, self.changes = {}, [], []
+        self._events, self._order = [], itertools.count()
+
+    def at(self, time_s, event):
+        """Call `event` at that time, even if the plugin is then waiting for the rig."""
+        heapq.heappush(self._events, (time_s, next(self._order), event))
+
+    def sleep(self, length_s):
+        until_s = self.time_s + length_s
+        while self._events and self._events[0][0] <= until_s:
+            time_s, _, event = heapq.heappop(self._events)
+            self.time_s = max(self.time_s, time_s)
+            event()
+        self.time_s = until_s
 
     def now_s(self):
         return self.time_s
@@ -61,19 +76,21 @@ class Bus:
 class VirtualRig:
     """`filter_hz` is the width of a receiver that follows the dial; without it there is no receiver."""
 
+    _bus_type = Bus
+
     def __init__(self, monkeypatch, tables, air_hz=10_368.1e6, lo_hz=0.0, filter_hz=None):
         file = parse_station_file(STATION + '[dx]\nlocator = "FN20"\n', Path("station.toml"))
         station = replace(file.station, radio=replace(file.station.radio, frequency_hz=air_hz), lo_hz=lo_hz)
         self.file = replace(file, station=station, plugins=tomllib.loads(tables)["plugins"])
-        self.bus, self.plan, self.filter_hz = Bus(), FrequencyPlan.of(station), filter_hz
+        self.bus, self.plan, self.filter_hz = self._bus_type(), FrequencyPlan.of(station), filter_hz
         self.predict = predictor(station).predict
-        self.radio = Radio(self.plan.air_to_if(air_hz))
+        self.radio = self._make_radio(self.plan.air_to_if(air_hz))
         self.dials = []  # the time, and the receive dial on the air
         self._predicted_s = 0.0
-        clock = SimpleNamespace(**{**vars(time), "monotonic": self.bus.now_s})
-        for module in (steering, tuner):
+        clock = SimpleNamespace(**{**vars(time), "monotonic": self.bus.now_s, "sleep": self.bus.sleep})
+        for module in (hamlib, knob, steering, tuner):
             monkeypatch.setattr(module, "time", clock)
-        monkeypatch.setattr(steering, "open_rig", lambda *_: self.radio)
+        monkeypatch.setattr(steering, "open_rig", self._open)
         self.bus.publish(Tick(time=self.bus.now(), simulated=True, speed=1.0, epoch="first", stops=0))
         self._context = Context("rig", self.file, load_plugin("rig", self.file)[1], self.bus)
         self._steering = steering.Steering(self._context)
@@ -81,13 +98,22 @@ class VirtualRig:
         self._steering._device.close = lambda: None  # `run` is entered again and again
         self.run(0.5)
 
+    def _make_radio(self, dial_hz):
+        return Radio(dial_hz)
+
+    def _open(self, *_):
+        return self.radio
+
+    def _listening_hz(self):
+        return self.radio.dial_hz()
+
     @property
     def state(self):
         return self.bus.latest(RigState)
 
     @property
     def band_hz(self):
-        dial_hz = self.plan.if_to_air(self.radio.dial_hz())
+        dial_hz = self.plan.if_to_air(self._listening_hz())
         return dial_hz - self.filter_hz / 2, dial_hz + self.filter_hz / 2
 
     def run(self, length_s):
@@ -97,8 +123,8 @@ class VirtualRig:
 
     def _poll(self, wait_s, _):
         bus = self.bus
-        self.dials.append((bus.time_s, self.plan.if_to_air(self.radio.dial_hz())))
-        bus.time_s += max(wait_s, 0.01)
+        self.dials.append((bus.time_s, self.plan.if_to_air(self._listening_hz())))
+        bus.sleep(max(wait_s, 0.01))
         if bus.time_s > self._predicted_s + 1:
             self._predicted_s = bus.time_s
             bus.publish(self.predict(bus.time_s))

@@ -27,7 +27,7 @@ class Radio:
         self.selected, self.split, self.ptt, self.mode = "A", False, False, "USB"
         self.rit_hz = self.xit_hz = 0  # each is off when 0
         self.selections = []  # when the receiver was switched to a VFO, and to which
-        self._clock = clock
+        self.clock = clock
         self._lock = threading.RLock()
         self._hz = {"A": dial_hz, "B": dial_hz + 10_000}
         self._first_b_hz = self._hz["B"]
@@ -37,7 +37,7 @@ class Radio:
     @property
     def hz(self):
         with self._lock:
-            while self._pending and self._pending[0][0] <= self._clock():
+            while self._pending and self._pending[0][0] <= self.clock():
                 self._move(*self._pending.pop(0))
             return dict(self._hz)
 
@@ -70,7 +70,7 @@ class Radio:
     def turn(self, by_hz, vfo=None):
         vfo = vfo or self.selected
         with self._lock:
-            self._move(self._clock(), vfo, self.hz[vfo] + by_hz)
+            self._move(self.clock(), vfo, self.hz[vfo] + by_hz)
 
     def set_mode(self, mode):
         with self._lock:
@@ -81,21 +81,21 @@ class Radio:
     def select(self, vfo):
         if vfo != self.selected:
             self.selected = vfo
-            self.selections.append((self._clock(), vfo))
+            self.selections.append((self.clock(), vfo))
 
     def write(self, vfo, hz):
         habits = self.habits
         if not habits.locked:
             hz = max(hz // habits.step_hz * habits.step_hz, habits.lowest_hz)
             with self._lock:
-                self._pending.append((self._clock() + habits.late_s, vfo, hz))
+                self._pending.append((self.clock() + habits.late_s, vfo, hz))
 
     def read(self, vfo):
         if vfo == "B" and self.habits.b_reads_wrong:
             return self._first_b_hz
         hz = self.hz[vfo]
         if self.habits.stale_s:
-            then_s = self._clock() - self.habits.stale_s
+            then_s = self.clock() - self.habits.stale_s
             hz = next(state for time_s, state in reversed(self._history) if time_s <= then_s)[vfo]
         return hz + self.rit_hz * (self.habits.rit_in_reading and vfo == self.selected)
 

@@ -1,4 +1,4 @@
-"""A Yaesu FT-857: four bytes of data and an opcode. Only the selected VFO can be reached, in tens of hertz."""
+"""A Yaesu FT-857: four bytes of data and an opcode. It tunes only the selected VFO, in tens of hertz."""
 
 import re
 
