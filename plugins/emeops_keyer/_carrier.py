@@ -50,8 +50,8 @@ class CarrierCheck:
         )
 
     def while_armed(self, station: Station, rig: RigState | None) -> str:
-        """Check the operating frequency, and whatever the rig last said."""
-        frequency_hz = station.radio.frequency_hz
+        """Check the frequency on which the station transmits, and whatever the rig last said."""
+        frequency_hz = station.radio.frequency_hz + (rig.transmit_shift_hz if rig else 0.0)
         return (
             self._band("The frequency", frequency_hz, self._settings.hop_hz)
             or self._band("The rig's carrier", _standing_carrier_hz(rig))

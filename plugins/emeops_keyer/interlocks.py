@@ -64,4 +64,4 @@ def _rig(context: Context[KeyerSettings], harmless: bool) -> str:
         return RIG_LOST
     if rig.simulated and not harmless:
         return "The rig is simulated, so the real transmitter's frequency is unknown."
-    return ""
+    return rig.carrier_problem

@@ -196,7 +196,7 @@ class Keyer:
         if keyed or (self._state and self._state.keyed):
             self._deaf_until_s = now_s + self._settings.recovery_s / self._tick.speed
         self._outputs_known |= report is not None and not report.problem
-        radio = self._context.station.radio
+        radio, rig = self._context.station.radio, self._client.latest(RigState)
         state = KeyerState(
             time=self._client.now(),
             armed=self._armed,
@@ -208,7 +208,7 @@ class Keyer:
             stuck=self._lines.stuck,
             pulse=plan,
             outputs_known=self._outputs_known,
-            band=band_name(radio.frequency_hz),
+            band=band_name(radio.frequency_hz + (rig.transmit_shift_hz if rig else 0.0)),
             power_w=radio.power_w,
             identifies_as=self._morse.text if self._morse else "",
             reminder=self._schedule.reminder(self._client.now_s(), sending=self._armed or plan is not None),

@@ -143,3 +143,27 @@ def test_a_mode_that_makes_no_carrier_logs_no_pulse(keys, rig, mode, outcome):
         station.run(3)
         assert bool(station.pulses) == bool(station.radio.overs) == (outcome != "refused")
         assert (f"transmits in {mode}" in refusal + station.health.detail) == (outcome != "sent")
+
+
+def test_a_carrier_that_the_rig_cannot_know_refuses_and_disarms():
+    doubt = {"carrier_problem": "XIT is on."}
+    with VirtualStation(on("1296.1 MHz"), rig="split") as station:
+        station.rig_says = doubt
+        station.run(1)
+        assert "XIT is on." in station.arm()
+        station.rig_says = {}
+        station.run(1)
+        assert not station.arm()
+        station.rig_says = doubt
+        station.run(1)
+        assert not station.state.armed and "XIT is on." in station.state.reason
+
+
+def test_across_bands_the_transmit_frequency_is_checked_and_named():
+    with VirtualStation(on("2320.1 MHz"), rig="one") as station:
+        station.rig_says = {"transmit_shift_hz": -32e6}
+        station.run(1)
+        assert "2288.1 MHz is outside the amateur bands" in station.arm()
+        station.rig_says = {"transmit_shift_hz": -16e6}
+        station.run(1)
+        assert not station.arm() and station.state.band == "13 cm (2304.1 MHz)"

@@ -149,6 +149,7 @@ class VirtualStation:
     """`rig` is how a rig plugin steers: "split", "one VFO" or "observe". None is a station without one."""
 
     def __init__(self, file, rig=None):
+        self.rig_says = {}  # more fields for the rig's message
         self.computer = Computer()
         self.rig, self.rig_lost, self.knob_hz, self.moon_deg = rig, False, 0.0, None
         self.latest, self.pulses, self.answers, self.terminal, self.guards = {}, {}, {}, [], []
@@ -294,6 +295,7 @@ class VirtualStation:
                     transmit_air_hz=carrier_hz,
                     ready_for=self._ready_for,
                     transmit_mode=self.radio.mode if self._ready_for else "",
+                    **self.rig_says,
                 )
             )
 
