@@ -169,10 +169,12 @@ class _Service:
             and state.high_hz
             and not state.low_hz < echo_hz < state.high_hz
         ):
+            cure = "Tune to it, or correct the receiver's frequency."
+            if situation.rig and situation.rig.transmit_shift_hz:
+                cure = "With a transmit shift, your own echo cannot be heard on the receive band."
             warnings.append(
                 f"The echo is due at {format_frequency(round(echo_hz, -2))}, outside what is received "
-                f"({format_band(round(state.low_hz, -2), round(state.high_hz, -2))}). "
-                "Tune to it, or correct the receiver's frequency."
+                f"({format_band(round(state.low_hz, -2), round(state.high_hz, -2))}). {cure}"
             )
         return warnings + (self._advice(state) if settings.source != "simulator" else [])
 
