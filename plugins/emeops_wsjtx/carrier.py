@@ -32,10 +32,22 @@ def on_air_hz(frequency_hz: float, station: Station) -> float | None:
     )
 
 
+def shifted_hz(status: Status, shift_hz: float, station: Station) -> float:
+    """Return the carrier on the air when WSJT-X, on the station's band, moves its dial by `shift_hz`."""
+    dial_hz = tone_hz(status) + shift_hz
+    shows_air = same_band(status.sked_hz, station.radio.frequency_hz)
+    return dial_hz if shows_air else FrequencyPlan.of(station).if_to_air(dial_hz)
+
+
 def grid_site(grid: str) -> Site | None:
     with suppress(InputError):
         return site_from_locator(grid[:6])
     return None
+
+
+def transmit_shift_hz(steering: Saved) -> float:
+    """Return the cross-band shift that WSJT-X adds to the dial. It scales no Doppler to the shifted band."""
+    return steering.shift_hz if steering.split and steering.mode != "own-echo" else 0.0
 
 
 def correction_hz(status: Status, steering: Saved, start_s: float, site: Site) -> float:

@@ -57,6 +57,14 @@ def _saved(file: StationFile, settings: Settings, saved: Saved) -> Iterator[Find
         yield Finding("ok", f"WSJT-X last closed in Doppler mode {saved.mode}.")
     if warning := saved.split_warning(settings.doppler_mode or saved.mode):
         yield warning
+    if saved.shift_hz and settings.transmit_shift_hz is None:
+        shift = f"{saved.shift_hz / 1e6:g} MHz"
+        yield Finding(
+            "warning",
+            f"WSJT-X last closed with a transmit shift of {shift}, which is taken to be on. It starts "
+            "with the shift off, and does not report it.",
+            f'Switch it on in WSJT-X and add transmit_shift = "{shift}", or add transmit_shift = "0 MHz".',
+        )
     site, grid = file.station.site, saved.grid[:6]
     if (
         grid

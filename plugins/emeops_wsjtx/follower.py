@@ -112,7 +112,10 @@ class Follower:
             )
         if warning := self._steering.split_warning(self._steering.mode):
             problem = f"{problem} {warning.text} {warning.cure}".strip()
-        return problem, f"{status.mode} on {frequency}; Doppler mode taken as {self._steering.mode}"
+        doing = f"{status.mode} on {frequency}; Doppler mode taken as {self._steering.mode}"
+        if shift_hz := carrier.transmit_shift_hz(self._steering):
+            doing += f", with a transmit shift of {shift_hz / 1e6:+g} MHz"
+        return problem, doing
 
     def end_transmission(self, end_s: float) -> None:
         if self._open:
@@ -124,7 +127,9 @@ class Follower:
     def _read_steering(self) -> None:
         saved = read_ini(self._settings.ini_path) or Saved()
         mode = self._settings.doppler_mode or saved.mode
-        self._steering = Saved(mode, saved.retunes_in_transmit, split=saved.split)
+        stated_hz = self._settings.transmit_shift_hz
+        shift_hz = saved.shift_hz if stated_hz is None else stated_hz
+        self._steering = Saved(mode, saved.retunes_in_transmit, split=saved.split, shift_hz=shift_hz)
         self._read_s = time.monotonic()
 
     def _is_in_band(self, status: Status) -> bool:
@@ -166,10 +171,11 @@ class Follower:
             return
         self.end_transmission(start_s)
         shift_hz = carrier.correction_hz(status, self._steering, start_s, station.site)
+        shift_hz += carrier.transmit_shift_hz(self._steering)
         sent = Transmission(
             time=self._client.now(),
             start=to_datetime(start_s),
-            frequency_hz=carrier.on_air_hz(carrier.tone_hz(status) + shift_hz, station),
+            frequency_hz=carrier.shifted_hz(status, shift_hz, station),
             source="wsjtx" if is_echo else "wsjtx-modulated",
         )
         self._open = (

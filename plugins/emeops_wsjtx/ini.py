@@ -26,6 +26,7 @@ class Saved:
     server: str = ""
     port: str = ""
     split: bool = True  # false with Split Operation or Rig on None, when WSJT-X corrects no Doppler
+    shift_hz: float = 0.0  # version 3's transmit shift, if it was enabled
 
     def split_warning(self, mode: DopplerMode) -> Finding | None:
         """Say so if WSJT-X cannot carry out that Doppler mode."""
@@ -50,6 +51,8 @@ def read_ini(path: Path) -> Saved | None:
         match = re.search(rf"^{key}=(.*)", text, re.MULTILINE)
         return match[1].strip() if match else default
 
+    shift_mhz = value("ShiftValue")
+    shifts = value("EnableShift") == "true" and value("DopplerTracking") != "false"
     return Saved(
         mode="none" if value("DopplerTracking") == "false" else _MODES.get(value("DopplerMethod"), "none"),
         retunes_in_transmit=value("TxQSYAllowed") == "true",
@@ -58,4 +61,5 @@ def read_ini(path: Path) -> Saved | None:
         port=value("UDPServerPort", str(DEFAULT_PORT)),
         # Qt stores the choice as an escaped @Variant(...), with its name in plain letters near the end.
         split="split_mode_none" not in value("SplitMode") and value("Rig") != "None",
+        shift_hz=int(shift_mhz) * 1e6 if shifts and re.fullmatch(r"-?[0-9]{1,4}", shift_mhz) else 0.0,
     )

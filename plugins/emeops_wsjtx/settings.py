@@ -3,8 +3,9 @@
 import sys
 from ipaddress import IPv4Address
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
+from msgspec import Meta
 from platformdirs import user_config_path, user_data_path
 
 from emeops.errors import InputError
@@ -26,6 +27,7 @@ class Settings(Record, frozen=True, kw_only=True):
     follow_dx: bool = True
     transmissions: Literal["all", "echo", "none"] = "all"  # which of them get an echo box
     doppler_mode: DopplerMode | None = None  # None: as saved in WSJT-X.ini
+    transmit_shift_hz: Annotated[float, Meta(ge=-1e9, le=1e9)] | None = None  # None: likewise
     ini: Path | None = None
     all_echo: Path | None = None
     azel: Path | None = None

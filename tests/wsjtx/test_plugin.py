@@ -47,6 +47,23 @@ def test_with_split_operation_off_the_carrier_is_uncorrected_until_that_is_cured
     running.says("Doppler mode taken as cfom")
 
 
+@pytest.mark.parametrize(
+    ("keys", "shift_hz"),
+    [
+        ('doppler_mode = "none"', 82e6),
+        ('doppler_mode = "none"\ntransmit_shift = "0 MHz"', 0),
+        ('doppler_mode = "own-echo"', 0),
+    ],
+)
+def test_the_transmit_shift_is_followed_in_every_mode_but_own_echo(station, tmp_path, keys, shift_hz):
+    ini = fake.ini("rig").replace("[Astro]\n", "[Astro]\nEnableShift=true\nShiftValue=82\n")
+    (tmp_path / "WSJT-X.ini").write_text(ini)
+    running = station(keys)
+    running.says("Nothing from WSJT-X")
+    running.send(fake.status(10_368_100_000, transmitting=True))
+    assert running.client.wait_for(EchoBox, timeout_s=30).transmit_hz == 10_368_101_500 + shift_hz
+
+
 def test_it_follows_frequency_dx_and_transmissions(station):
     running = station('doppler_mode = "cfom"\n[dx]\nlocator = "KO85"\npower = "100 W"\ndiameter = "2.4 m"')
     client = running.client
