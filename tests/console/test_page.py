@@ -126,6 +126,14 @@ def test_markup_in_a_callsign_or_a_note_stays_text(station, page):
     assert opened.value.locator("img[src=x]").count() == 0
 
 
+def test_the_knob_is_locked_from_the_page(station, page):
+    expect(page.locator("#knob-back")).to_be_hidden()
+    for locked in (True, False):
+        page.click("#knob-lock")
+        now(station, RigState, lambda rig, locked=locked: rig.knob_locked == locked)
+        expect(page.locator("#knob-lock")).to_have_attribute("aria-pressed", str(locked).lower())
+
+
 def test_the_station_is_run_and_stopped_from_the_page(station, page):
     page.get_by_label("Doppler mode").select_option("own-echo")
     now(station, RigState, lambda rig: rig.mode == "own-echo")
@@ -170,7 +178,7 @@ def test_the_page_fits_and_stop_is_always_in_view(station, open_page, size):
 def test_the_keyboard_reaches_the_controls(page):
     expect(page.locator("#arm")).to_be_enabled()
     reached = []
-    for _ in range(28):
+    for _ in range(29):
         page.keyboard.press("Tab")
         reached.append(page.evaluate("document.activeElement.id"))
     assert reached[0] == "stop"

@@ -1,8 +1,8 @@
 // The rig, the dish and the keyer: what each really did, and its controls.
 
-import { byId, setAttribute, write, writeTable } from "../dom.js";
+import { byId, setAttribute, show, write, writeTable } from "../dom.js";
 import { isFresh, latest } from "../feed.js";
-import { count, megahertz, number } from "../format.js";
+import { count, megahertz, number, signed } from "../format.js";
 import { command, toast } from "../requests.js";
 import { isPresent } from "./health.js";
 
@@ -32,12 +32,20 @@ function updateCard(plugin, describe) {
 
 function describeRig({ transmitting, problem }) {
   if (transmitting) return ["Transmitting", "sent"];
-  return problem ? ["Not in tune", "warning"] : ["Receiving", "ok"];
+  return problem ? ["Check it", "warning"] : ["Receiving", "ok"];
 }
 
 function updateRig() {
   const rig = updateCard("rig", describeRig);
   writeTable("rig-figures", [["RX", megahertz(rig?.receive_dial_hz)], ["TX", megahertz(rig?.transmit_dial_hz)]]);
+  setAttribute(byId("rig-state"), "title", rig?.problem || rig?.learned || "");
+  setAttribute(byId("knob-lock"), "aria-pressed", Boolean(rig?.knob_locked));
+  show("knob-back", Boolean(rig?.knob_hz));
+  if (rig?.knob_hz) {
+    const moved = Math.abs(rig.knob_hz) < 1000 ? signed(rig.knob_hz, 0, "Hz") : signed(rig.knob_hz / 1000, 1, "kHz");
+    write("knob-back", `Undo ${moved}`);
+    setAttribute(byId("knob-back"), "title", `The knob has moved the station. Back to ${megahertz(rig.set_frequency_hz)} MHz`);
+  }
   const select = byId("rig-mode");
   if (rig && select.value !== rig.mode && performance.now() - modeChosenMs > MODE_SETTLES_MS) select.value = rig.mode;
 }
@@ -109,6 +117,8 @@ byId("rig-mode").onchange = (event) => {
   modeChosenMs = performance.now();
   command("rig", "mode", { mode: event.target.value });
 };
+byId("knob-lock").onclick = () => command("rig", "lock", { locked: !latest("rig")?.knob_locked });
+byId("knob-back").onclick = () => command("rig", "back");
 byId("track-moon").onclick = () => command("rotator", "track", { target: "moon" });
 byId("track-sun").onclick = () => command("rotator", "track", { target: "sun" });
 byId("track-off").onclick = () => command("rotator", "stop");
