@@ -6,11 +6,9 @@ however the daemon ends, so a record that is not locked is stale.
 
 import logging
 import shutil
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
 
 import msgspec
 from msgspec.structs import replace
@@ -20,7 +18,7 @@ from emeops.errors import InputError
 from emeops.messages.base import new_id
 from emeops.messages.daemon import Origin
 from emeops.station._salvage import holds_only_bus
-from emeops.station._state import state_folder
+from emeops.station._state import lock_file, state_folder
 from emeops.station.file import load_bus_settings, load_station_file
 from emeops.station.model import Record
 from emeops.station.settings import BusSettings, StationFile
@@ -48,7 +46,7 @@ def recorded(file: StationFile) -> Iterator[BusSettings]:
         undo.callback(shutil.rmtree, folder, ignore_errors=True)
         try:
             folder.mkdir(mode=0o700, parents=True)
-            _lock(undo.enter_context((folder / "lock").open("wb")))
+            lock_file(undo.enter_context((folder / "lock").open("wb")))
             bus = _with_own_keys(file.bus, folder)
             record = RunningStation(
                 origin=origin_of(file),
@@ -137,19 +135,7 @@ def _read_path(_kind: type, text: str) -> Path:
 def _is_locked(path: Path) -> bool:
     with path.open("rb") as file:
         try:
-            _lock(file, shared=True)
+            lock_file(file, shared=True)
         except (BlockingIOError, PermissionError):
             return True
     return False
-
-
-def _lock(file: BinaryIO, *, shared: bool = False) -> None:
-    """Lock the file until it is closed, or raise `OSError` at once. Windows has no shared lock here."""
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)

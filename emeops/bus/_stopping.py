@@ -92,7 +92,7 @@ class _Inquiry:
         if keyer is None:
             trouble = f"The keyer is not heard ({status.plugins['keyer'].health})."
         elif keyer.armed or keyer.keyed or keyer.pulse or keyer.stuck:
-            trouble = f"It is still {'armed' if keyer.armed else 'keyed'}."
+            trouble = f"The keyer says that it is still {'armed' if keyer.armed else 'keyed'}."
         elif status.key_alarm or not keyer.outputs_known:
             trouble = f"The keyer cannot reach its outputs. {status.plugins['keyer'].detail}".strip()
         else:

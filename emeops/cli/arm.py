@@ -16,6 +16,8 @@ def arm(config: OptionalConfig = None) -> None:
         ("simulated pulses", "") if answer["simulated"] else ("pulses", ": THE STATION WILL TRANSMIT")
     )
     print(f"Armed for {pulses}{_band_and_power(answer)}{warning}. `emeops disarm` ends them.")
+    if caution := answer.get("caution"):
+        print(f"CHECK: {caution}")
     if callsign := answer.get("identifies_as"):
         print(f"The keyer identifies as {callsign}. `emeops finish` sends that once more, and then disarms.")
     else:

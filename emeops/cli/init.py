@@ -6,7 +6,7 @@ import typer
 
 from emeops.cli._ports import first_free_port, remember_station, with_ports
 from emeops.errors import InputError
-from emeops.station._bands import out_of_band_warning
+from emeops.station._bands import odd_if_warning, out_of_band_warning
 from emeops.station.file import parse_station_file
 from emeops.station.locator import locator_of, site_from_locator
 from emeops.station.model import Radio
@@ -48,6 +48,8 @@ def init(
     answers["power"] = _ask_radio("power", "Power at the feed, like 50 W")
     answers["noise_figure"] = _ask_radio("noise_figure", "Noise figure", "1 dB")
     lo = _ask("Transverter oscillator, like 1152 MHz", lambda text: whole(frequency, antenna, text), "none")
+    if warning := odd_if_warning(parse_station_file(whole(frequency, antenna, lo), path).station):
+        print(f"  CHECK: {warning}")
     port = first_free_port(path.parent)
     try:
         path.write_text(with_ports(whole(frequency, antenna, lo), port), encoding="utf-8")

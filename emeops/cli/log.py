@@ -20,6 +20,7 @@ from rich.progress import Progress
 from emeops.cli.common import DEFAULT_FILE, AsJson, Config, OptionalConfig, connect, console, print_json
 from emeops.errors import BusError, InputError
 from emeops.logbook import export as exports
+from emeops.logbook._waiting import waiting_notice
 from emeops.logbook.all_echo import same_band
 from emeops.logbook.database import MEND, SIDE_FILES
 from emeops.logbook.listing import observation_lines, session_lines
@@ -254,7 +255,7 @@ def report(
 @app.command()
 def backup(
     destination: Annotated[
-        Path | None,
+        str | None,
         typer.Argument(metavar="[FILE]", help="A new file, or a folder; by default the logbook's folder."),
     ] = None,
     config: OptionalConfig = None,
@@ -267,7 +268,9 @@ def backup(
     if destination and output:
         raise InputError("Two names were given for the copy. Leave one out.")
     path = _there(_path(config, log))
-    copy = destination or output or path.parent
+    copy = Path(destination or output or path.parent)
+    if str(destination).endswith(("/", "\\")) and not copy.is_dir():
+        raise InputError(f"There is no folder {destination}. Make it, or name a file.")
     if copy.is_dir():
         stem = copy / f"{path.stem}-backup-{to_datetime(time.time()):%Y%m%d-%H%M%S}"
         names = (Path(f"{stem}{f'-{number}' if number else ''}.sqlite") for number in itertools.count())
@@ -286,6 +289,8 @@ def _path(config: Path | None, log: Path | None) -> Path:
 
 
 def _there(path: Path) -> Path:
+    if waiting := waiting_notice(path):
+        print(waiting, file=sys.stderr)
     if not path.exists():
         raise InputError(f"There is no logbook {path} yet. Check the station file, or log something first.")
     return path

@@ -3,6 +3,7 @@
 import logging
 import os
 import pkgutil
+import re
 import sys
 import time
 from importlib import import_module
@@ -57,6 +58,18 @@ def _options(
         raise typer.Exit
 
 
+def _forgiven(words: list[str]) -> list[str]:
+    """Return a stop or a disarm, however it was typed, in a form that is obeyed.
+
+    The first word that is no option names the station file. Without one, the command finds the station.
+    """
+    if not words or words[0].lower() not in ("stop", "disarm") or "--help" in words:
+        return words
+    values = (re.sub(r"^(--config=|-c=?(?=.))", "", word) for word in words[1:])
+    file = next((value for value in values if value and not value.startswith("-")), None)
+    return [words[0].lower(), *(["-c", file] if file else [])]
+
+
 def main() -> None:
     # Our arrays are small: a pool of BLAS threads in every process would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -68,7 +81,7 @@ def main() -> None:
     logging.basicConfig(format="%(asctime)sZ %(message)s", datefmt="%H:%M:%S")
     logging.getLogger("emeops").setLevel(logging.INFO)
     try:
-        app(prog_name="emeops")
+        app(_forgiven(sys.argv[1:]), prog_name="emeops")
     except (InputError, BusError) as error:
         print(f"emeops: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -13,11 +13,12 @@ from emeops.bus.client import Client
 from emeops.errors import BusError, InputError
 from emeops.link.antenna import beamwidth_deg
 from emeops.logbook._checkup import logbook_problems
+from emeops.logbook._waiting import waiting_notice
 from emeops.messages.daemon import PluginHealth, State, Status
 from emeops.plugin import Finding, Level, load_plugin
 from emeops.predict.predictor import Predictor
 from emeops.predict.warnings import old_orientation
-from emeops.station._bands import out_of_band_warning
+from emeops.station._bands import odd_if_warning, out_of_band_warning
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.station.locator import locator_of
 from emeops.station.model import Station
@@ -36,10 +37,14 @@ def check_station(file: StationFile, now_s: float) -> Iterator[tuple[str, Findin
     if out_of_band := out_of_band_warning(file):
         # Without a keyer nothing is refused, and a station may well only listen there.
         yield "station", Finding("error" if "keyer" in plugins else "warning", out_of_band)
+    if odd_if := odd_if_warning(file.station):
+        yield "station", Finding("warning", odd_if)
     yield "clock", _clock(now_s)
     damage = [Finding("error", text, cure) for text, cure in logbook_problems(file.log_path)]
     yield from (("logbook", finding) for finding in damage or [_room(file.log_path)])
     state, status = _running(file)
+    if waiting := waiting_notice(file.log_path):
+        yield "logbook", Finding("warning", waiting)
     try:
         if state:
             require_same_station(file, state)
@@ -88,6 +93,8 @@ def _clock(now_s: float) -> Finding:
     now = format_time(now_s)
     if now < _EARLIEST:
         return Finding("error", f"It says {now}, which is before this program was made.", "Set the clock.")
+    if sys.platform == "darwin":  # which tells only an administrator
+        return Finding("ok", f"It says {now}. macOS sets it while online, but emeops cannot check that.")
     if _synchronised():
         return Finding("ok", f"It says {now}, and is synchronised.")
     return Finding(

@@ -11,6 +11,7 @@ from emeops.bus._running import bus_for
 from emeops.bus.client import Client
 from emeops.daemon._lifeline import receive_settings, stop_when_cut, take_pipe
 from emeops.daemon._seats import seated
+from emeops.logbook._waiting import outbox_of
 from emeops.messages.daemon import Command, State, Tick
 from emeops.plugin import Context, Plugin, load_plugin
 from emeops.station.model import Record
@@ -60,7 +61,7 @@ def _host_for_daemon(name: str) -> None:
 def _run(
     name: str, file: StationFile, plugin: Plugin[Any], settings: Record, stopping: threading.Event
 ) -> None:
-    spool = file.log_path.with_name(f"{file.log_path.name}.outbox") / name
+    spool = outbox_of(file.log_path) / name
     with Client(file.bus, (*plugin.topics, Command), spool=spool) as client:
         context = Context(name, file, settings, client)
         context.stopping = stopping

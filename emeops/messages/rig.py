@@ -74,3 +74,4 @@ class KeyerState(Message, frozen=True, kw_only=True):
     power_w: float | None = None  # at the feed, as the station file has it
     identifies_as: str = ""  # the callsign that it sends in Morse; empty if identifying is the operator's job
     reminder: str = ""  # asks the operator to identify, when that is due and the keyer will not do it
+    caution: str = ""  # what it doubts about the carrier or the callsign, short of refusing to arm

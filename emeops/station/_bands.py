@@ -5,14 +5,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from emeops.errors import InputError
+from emeops.station.frequency_plan import FrequencyPlan
+from emeops.station.model import Station
 from emeops.station.settings import StationFile
 from emeops.station.table import normal_key
 from emeops.station.units import format_frequency, parse_quantity
 
 # The widest amateur band, 80 m, spans a ratio of 1.14. A range far wider than that has a slip in it.
-_WIDEST_RATIO = 1.5
+_WIDEST_RATIO = 1.25
 _RANGE = re.compile(r"(\d.*?)\s*(?:to|\.{2,}|…|[-−–—])\s*(\d[\d.,_' ]*(.*))", re.IGNORECASE)
-_EXAMPLE = 'Write a range like "1296 to 1298 MHz", or a band like "23 cm".'
+_EXAMPLE = 'Write a range like "1296 to 1298 MHz", a band like "23 cm", or a list like ["23 cm", "13 cm"].'
 CURE = "Correct the frequency, or give the range that your licence allows as bands in [plugins.keyer]."
 
 
@@ -106,6 +108,14 @@ def outside(frequency_hz: float, bands: tuple[Band, ...]) -> str:
     nearest = min(bands, key=lambda b: min(abs(frequency_hz - b.low_hz), abs(frequency_hz - b.high_hz)))
     which = "the amateur bands" if bands is AMATEUR_BANDS else "the bands in [plugins.keyer]"
     return f"{format_frequency(frequency_hz)} is outside {which}. The nearest is {nearest}."
+
+
+def odd_if_warning(station: Station) -> str:
+    """Remark on a transverter whose IF is outside the amateur bands, as a slip in `lo` makes it."""
+    cause = station.lo_hz and outside(
+        FrequencyPlan.of(station).air_to_if(station.radio.frequency_hz), AMATEUR_BANDS
+    )
+    return f"The IF {cause} Check lo under [transverter], unless your IF really is there." if cause else ""
 
 
 def out_of_band_warning(file: StationFile) -> str:

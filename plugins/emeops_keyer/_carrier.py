@@ -3,7 +3,7 @@
 import re
 
 from emeops.messages.rig import RigState
-from emeops.station._bands import AMATEUR_BANDS, CURE, outside, read_bands
+from emeops.station._bands import AMATEUR_BANDS, CURE, odd_if_warning, outside, read_bands
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.station.model import Station
 from emeops.station.units import format_frequency, format_quantity
@@ -12,7 +12,7 @@ from emeops_keyer.settings import KeyerSettings
 
 # Of the frequency. An echo's Doppler stays within 3.5 parts in a million, and a dial may swing by twice that.
 _DOPPLER_SHARE = 7e-6
-_SAME_IF_HZ = 20e6  # a transverter passes less than this about its IF
+_OTHER_BAND_HZ = 5e6  # a dial further from where the station file leads is not on this station
 _NEEDS_AUDIO = re.compile(r".*[ULD]SB|PSK")  # Hamlib's USB, PKTUSB, ECSSLSB, PSKR and the like
 
 
@@ -34,19 +34,26 @@ class CarrierCheck:
     """Each check returns why the station must not transmit, or nothing."""
 
     def __init__(self, settings: KeyerSettings) -> None:
-        self.doubt = ""  # a key line may drive anything, so with one the wrong mode is only a warning
+        self.rig_is_real = True  # Hamlib's dummy may be on any frequency
+        self._mode_doubt = self._dial_doubt = self._if_doubt = ""
         self._settings = settings
         self._bands = read_bands(settings.bands)
         self._armed_hz: dict[str, float] = {}
 
+    @property
+    def doubt(self) -> str:
+        """What may be wrong with the carrier, but is not sure enough for a refusal."""
+        return " ".join(filter(None, (self._mode_doubt, self._dial_doubt, self._if_doubt)))
+
     def at_arming(self, station: Station, rig: RigState | None, reading: RigReading | None) -> str:
         """Check that every hop would be in band, and take these frequencies as where it was armed."""
-        self._armed_hz, self.doubt = {}, ""
+        self._armed_hz, self._mode_doubt, self._dial_doubt = {}, "", ""
+        self._if_doubt = odd_if_warning(station) if self.rig_is_real else ""
         return (
             self.while_armed(station, rig)
             or self._band("The rig's carrier", _standing_carrier_hz(rig), self._settings.hop_hz)
             or self._mode(reading.mode if reading else "")
-            or ("" if rig else self._unsteered_dial(station, reading))
+            or (_left_on_other_band(station, rig) if rig else self._unsteered_dial(station, reading))
         )
 
     def while_armed(self, station: Station, rig: RigState | None) -> str:
@@ -102,21 +109,43 @@ class CarrierCheck:
         if reading is None or reading.dial_hz is None:
             return ""
         dial_hz, frequency_hz = reading.dial_hz, station.radio.frequency_hz
-        plan = FrequencyPlan.of(station)
-        air_hz, if_hz = plan.if_to_air(dial_hz), plan.air_to_if(frequency_hz)
-        # Such a station file need not describe its transverter, so another amateur band is taken for an IF.
-        on_other_band = any(band.holds(dial_hz) and not band.holds(if_hz) for band in AMATEUR_BANDS)
-        unknown_if = on_other_band and abs(dial_hz - if_hz) > _SAME_IF_HZ
-        return self._band("The rig's carrier", None if unknown_if else air_hz) or self._retune(
-            "The rig's dial", dial_hz, _DOPPLER_SHARE * frequency_hz
-        )
+        air_hz = FrequencyPlan.of(station).if_to_air(dial_hz)
+        away_hz, doppler_hz = abs(air_hz - frequency_hz), _DOPPLER_SHARE * frequency_hz
+        dial = f"The rig's dial is on {format_frequency(dial_hz)}"
+        misplaced = f"{dial}, so the carrier is on {format_frequency(air_hz)}" if station.lo_hz else dial
+        misplaced += f", not {format_frequency(frequency_hz)}. Tune the rig, or correct the station file."
+        # Such a station file need not describe its transverter, so a lower amateur band may be an IF.
+        may_be_if = not station.lo_hz and dial_hz < frequency_hz
+        if (may_be_if or not self.rig_is_real) and _is_other_band(dial_hz, station):
+            doubt = f"{dial}, which is taken for an IF. Give lo under [transverter] to have it checked."
+        elif refusal := self._band("The rig's carrier", air_hz):
+            return refusal
+        else:
+            doubt = misplaced if away_hz > self._settings.max_retune_hz + doppler_hz else ""
+            if away_hz > _OTHER_BAND_HZ and self.rig_is_real:
+                return misplaced
+        self._dial_doubt = doubt if self.rig_is_real else ""
+        return self._retune("The rig's dial", dial_hz, doppler_hz)
 
     def _mode(self, mode: str) -> str:
         problem = mode_problem(self._settings, mode)
         if not self._settings.has_key_line:
             return problem
-        self.doubt = problem
+        self._mode_doubt = problem  # a key line may drive anything
         return ""
+
+
+def _is_other_band(dial_hz: float, station: Station) -> bool:
+    """Tell whether a dial is in an amateur band, and another than the one that the station file leads to."""
+    if_hz = FrequencyPlan.of(station).air_to_if(station.radio.frequency_hz)
+    return any(band.holds(dial_hz) and not band.holds(if_hz) for band in AMATEUR_BANDS)
+
+
+def _left_on_other_band(station: Station, rig: RigState) -> str:
+    """Pass on the rig plugin's complaint if the dial is so far away that it steers it no more."""
+    if_hz = FrequencyPlan.of(station).air_to_if(station.radio.frequency_hz)
+    away = rig.receive_dial_hz is not None and abs(rig.receive_dial_hz - if_hz) > _OTHER_BAND_HZ
+    return rig.problem if away and not rig.transmit_shift_hz else ""
 
 
 def _standing_carrier_hz(rig: RigState | None) -> float | None:

@@ -128,7 +128,9 @@ class Schedule:
         intervals = (now_s - self._interval_from_s) // interval_s
         if self._morse or intervals < 1:
             return ""
-        return f"Identify your station: the keyer has sent pulses for {intervals * interval_s / 60:.3g} min."
+        sent_s = intervals * interval_s
+        sent = f"{sent_s:.0f} s" if sent_s < 60 else f"{sent_s / 60:.3g} min"
+        return f"Identify your station: the keyer has sent pulses for {sent}."
 
     def _soonest_s(self, start_s: float, now_s: float, timing: Timing) -> float:
         return start_s if now_s <= start_s - self._settings.ptt_lead_s else now_s + timing.notice_s

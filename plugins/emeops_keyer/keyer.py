@@ -21,6 +21,7 @@ from emeops.plugin import Context, Level
 from emeops.station._bands import band_name
 from emeops_keyer import interlocks
 from emeops_keyer._carrier import CarrierCheck
+from emeops_keyer._claim import Claim
 from emeops_keyer._morse import identification
 from emeops_keyer._schedule import Schedule, Slot
 from emeops_keyer._sender import NOTICE_S as NOTICE_S
@@ -37,6 +38,7 @@ BUSY_POLL_S = 0.01
 IDLE_POLL_S = 0.05
 REPEAT_S = 0.2
 LAST_UNKEY_S = 2.0
+_EXAMPLE_CALLSIGN = "N0CALL"
 _READING_S = 0.4  # arming waits no longer for a slow rig, which is read again before the first pulse
 
 logger = logging.getLogger(__name__)
@@ -51,6 +53,7 @@ class Keyer:
         self._morse, self._no_morse = identification(context.settings, context.station.callsign)
         self._schedule = Schedule(context.settings, self._morse)
         self._carrier = CarrierCheck(context.settings)
+        self._claim = Claim(lines.wiring)
         self._sender = Sender(context, lines, self._schedule, self._carrier)
         self._tick = self._client.wait_for(Tick)
         self._sender.speed = self._tick.speed
@@ -110,8 +113,11 @@ class Keyer:
             return refusal
         if self._sender.plan:
             return "The last pulse is still ending. Try again."
-        reading = self._read_rig()
-        return self._carrier.at_arming(self._context.station, self._client.latest(RigState), reading)
+        reading, rig, report = self._read_rig(), self._client.latest(RigState), self._lines.report
+        if rig and rig.transmitting and time.monotonic() > self._deaf_until_s + interlocks.DEVICE_STALE_S:
+            return "The rig is transmitting. Unkey it first."
+        self._carrier.rig_is_real = not (report and report.harmless)
+        return self._carrier.at_arming(self._context.station, rig, reading) or self._claim.take()
 
     def _read_rig(self) -> RigReading | None:
         """Have the guard read the rig that it keys through rigctld, and wait a little for the answer."""
@@ -139,6 +145,7 @@ class Keyer:
             self._armed, self._reason = False, reason
             self._order()
             self._sender.withdraw()
+            self._claim.release()
             logger.info("The keyer is disarmed. %s", reason)
 
     def _follow_tick(self, tick: Tick) -> None:
@@ -212,6 +219,7 @@ class Keyer:
             power_w=radio.power_w,
             identifies_as=self._morse.text if self._morse else "",
             reminder=self._schedule.reminder(self._client.now_s(), sending=self._armed or plan is not None),
+            caution=self._caution(),
         )
         if (
             not self._state
@@ -222,6 +230,11 @@ class Keyer:
             self._client.publish(state)
         self._context.report(*self._health(state))
 
+    def _caution(self) -> str:
+        is_example = self._morse and self._morse.text == _EXAMPLE_CALLSIGN and self._carrier.rig_is_real
+        example = f"{_EXAMPLE_CALLSIGN} is only an example. Put your callsign in [station]."
+        return f"{self._carrier.doubt} {example if is_example else ''}".strip()
+
     def _health(self, state: KeyerState) -> tuple[Level, str]:
         if problem := self._device_problem():
             return "warning" if problem == CONNECTING else "error", problem
@@ -229,7 +242,7 @@ class Keyer:
         notes = (
             f"Armed. {self._sender.advice}".strip() if self._armed else self._reason,
             state.reminder,
-            self._carrier.doubt,
+            state.caution,
             f"{no_morse.text} {no_morse.cure}" if no_morse else "",
             hopper.summary,
         )

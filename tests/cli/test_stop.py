@@ -48,7 +48,8 @@ def test_stop_and_disarm_get_through_whatever_became_of_the_file(daemon, tmp_pat
         (bytes(range(256)), ["stop"], tmp_path),
         (text.encode(), ["stop", "-c", tmp_path / "23cm.toml"], None),
         (None, ["stop", "-c", path], None),
-        (None, ["disarm"], tmp_path / "empty"),
+        (None, ["disarm", "--now", "-c"], tmp_path / "empty"),
+        (None, ["STOP", path], None),
         (None, ["stop", "-c", "a slip.toml"], tmp_path),
     ]:
         path.write_bytes(content) if content else path.unlink(missing_ok=True)

@@ -1,9 +1,12 @@
 """The keyer transmits only in band, near where it was armed, and only if that makes a carrier."""
 
+import re
+
 import pytest
 
 from emeops.errors import InputError
 from emeops.station._bands import band_name, out_of_band_warning, read_bands
+from emeops_keyer._claim import Claim
 from tests.keyer.virtual import RIGCTLD, SERIAL, VirtualStation, settings_of, station_file
 from tests.support import STATION
 
@@ -58,6 +61,8 @@ def test_a_range_is_read_as_people_type_it(typed):
         ("1296-1298", "has no unit"),
         ("1296-98 MHz", "lower edge first"),
         ("1296-12980 MHz", "Check its digits"),
+        ("1296-1928 MHz", "Check its digits"),
+        ("23cm, 13cm", "a list like"),
         ("11 m", "a band like"),
     ],
 )
@@ -122,6 +127,47 @@ def test_without_a_rig_plugin_the_dial_is_read_through_rigctld(dial_hz, is_refus
     with VirtualStation(station_file(RIGCTLD + 'bands = "10368-10370 MHz"')) as station:
         station.radio.frequency_hz = dial_hz
         assert ("is outside" in station.arm()) == is_refused
+
+
+@pytest.mark.parametrize(
+    ("frequency", "lo", "dial_hz", "refusal", "caution"),
+    [
+        ("10368.1 MHz", "10224 MHz", 144.1e6, "", ""),
+        ("10368.1 MHz", "10224 MHz", 432.1e6, "10656.1 MHz is outside", ""),
+        ("10368.1 MHz", "10242 MHz", 126.1e6, "", "The IF 126.1 MHz is outside"),
+        ("10368.1 MHz", "", 144.1e6, "", "taken for an IF"),
+        ("144.12 MHz", "", 432.1e6, "is on 432.1 MHz, not 144.12 MHz", ""),
+        ("1296.1 MHz", "", 1269.1e6, "is on 1269.1 MHz, not 1296.1 MHz", ""),
+        ("1296.1 MHz", "", 1297.1e6, "", "is on 1297.1 MHz, not 1296.1 MHz"),
+    ],
+)
+def test_a_dial_that_is_not_where_the_file_says_is_refused_or_remarked_on(
+    frequency, lo, dial_hz, refusal, caution
+):
+    base = re.sub(r"\[transverter]\nlo = .*", "", STATION).replace("10368.1 MHz", frequency)
+    with VirtualStation(
+        station_file(RIGCTLD, base + f'\n[transverter]\nlo = "{lo}"\n' * bool(lo))
+    ) as station:
+        station.radio.frequency_hz = dial_hz
+        answer = station.arm()
+        station.run(3)
+        assert refusal in answer and bool(answer) == bool(refusal) != bool(station.radio.overs)
+        assert caution in station.state.caution and bool(caution) == bool(station.state.caution)
+
+
+def test_a_rigctld_is_armed_by_one_station_at_a_time():
+    file = station_file(RIGCTLD)
+    other = Claim(settings_of(file).wiring(file))
+    with VirtualStation(file) as station:
+        assert not other.take()
+        assert "Another station's keyer is armed" in station.arm()
+        other.release()
+        assert not station.arm()
+        assert other.take()
+        station.stop()
+        station.run(1)
+        assert not other.take()
+    other.release()
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,12 @@
 import json
 import sys
 
+import msgspec
 import pytest
 
+from emeops.daemon.checks import check_station
 from emeops.logbook.store import Logbook
+from emeops.station.file import load_station_file
 from tests.logbook.builders import START_S, echo, echo_line, session
 from tests.support import MOON_UP, run_cli, write_station
 
@@ -59,6 +62,17 @@ def test_a_note_for_another_station_stays_out_of_the_running_one(daemon, tmp_pat
     result = run_cli("log", "note", "mine", "--time", MOON_UP, "-c", other)
     assert result.returncode == 2 and "Not logged" in result.stderr and "N0CALL" in result.stderr
     assert running.client.read_log().total == 0
+
+
+def test_entries_that_wait_for_a_daemon_are_not_passed_over_in_silence(tmp_path):
+    station = write_station(tmp_path)
+    Logbook(tmp_path / "log.sqlite").add(echo(0), session())
+    folder = tmp_path / "log.sqlite.outbox" / "receiver"
+    folder.mkdir(parents=True)
+    (folder / "1.json").write_bytes(msgspec.json.encode(echo(1)))
+    notice = "Not yet in the logbook: 1 observation"
+    assert notice in run_cli("log", "backup", "-c", station).stderr
+    assert any(notice in found.text for _, found in check_station(load_station_file(station), START_S))
 
 
 def test_each_backup_gets_a_name_of_its_own(tmp_path):
