@@ -49,10 +49,10 @@ class DialPlan:
                 f"Transmitting on {format_frequency(air_hz)} needs an impossible dial. Correct "
                 "transmit_shift, or give transmit_lo after its multipliers."
             )
-        if self.needs_split and (self.settings.split is False or self.settings.retune_in_transmit):
+        if self.needs_split and self.settings.split is False:
             return (
                 f"The transmit dial, {format_frequency(if_hz)}, is too far from the receive dial for one "
-                "VFO. Remove split = false and retune_in_transmit, or correct transmit_lo."
+                "VFO. Remove split = false, or correct transmit_lo."
             )
         return ""
 

@@ -27,8 +27,6 @@ class SplitChoice:
     def _choice(self, tuner: Tuner, needs_split: bool) -> tuple[bool, str]:
         if self._settings.split is not None:
             return self._settings.split, "as the station file says"
-        if self._settings.retune_in_transmit:
-            return False, "for retune_in_transmit"
         if needs_split:
             return True, "for the transmit shift"
         self._failure = self._failure or tuner.split_failure

@@ -37,7 +37,7 @@ def carrier_problem(tuner: Tuner) -> str:
     if panel.xit_hz:
         return f"XIT is on, at {panel.xit_hz:+.0f} Hz, so the carrier is not known. Switch it off."
     if fault := tuner.split_fault:
-        return f"{fault} So the carrier is not known. Select VFO A, or add split = false."
+        return f"The rig did not set its transmit frequency. {fault} Select VFO A, or add split = false."
     if offset_hz not in (0.0, panel.rit_hz) and not tuner.split:
         return f"{_offset(offset_hz)} Until then the carrier is not known."
     return ""

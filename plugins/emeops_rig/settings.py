@@ -51,7 +51,7 @@ class RigSettings(Record, frozen=True, kw_only=True):
             )
         if not self.step_hz.is_integer():
             raise InputError('step: rigs tune in whole hertz. Write it like step = "10 Hz".')
-        if self.retune_in_transmit and self.split:
+        if self.retune_in_transmit and self.split is not False:
             raise InputError(
                 "retune_in_transmit: in split, Hamlib may retune the wrong VFO. Add split = false."
             )

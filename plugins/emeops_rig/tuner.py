@@ -102,7 +102,10 @@ class Tuner:
         if self._misrouted:
             return "The transmit frequency went into the receive VFO."
         if self.split and b.asked_hz and not b.refusal and b.is_overdue(self._b_read_s):
-            return f"VFO B reads {format_frequency(b.hz)} when sent to {format_frequency(b.asked_hz)}."
+            return (
+                f"The rig stays on {format_frequency(b.hz)} in VFO B when sent to "
+                f"{format_frequency(b.asked_hz)}, or reads it back wrong."
+            )
         return ""
 
     @property

@@ -199,10 +199,15 @@ def test_the_rig_is_tuned_once_before_keying_and_is_silent_until_the_unkey(real,
 def test_a_rig_that_is_not_on_the_transmit_frequency_is_never_keyed(real, mode, words):
     with RigctldServer() as server, Relay(server) as relay:
         relay.answers["I"] = "RPRT 0\n"
-        tables = f'[plugins.rig]\naddress = "{relay.address}"\nmode = "{mode}"\n'
+        tables = f'[plugins.rig]\naddress = "{relay.address}"\nmode = "{mode}"\nsplit = true\n'
         with keyer(real, tables + '[plugins.keyer]\nbackend = "rigctld"', "rig") as client:
-            arm(client)
-            disarmed(client, f"did not set its transmit frequency. The rig {words}")
+            why = f"did not set its transmit frequency. The rig {words}"
+            if mode == "observe":
+                arm(client)
+                disarmed(client, why)
+            else:
+                now_true(client, RigState, lambda rig: rig.carrier_problem)
+                eventually(lambda: why in refusal(client), interval_s=0.05)
     assert "T 1" not in relay.commands()
 
 
