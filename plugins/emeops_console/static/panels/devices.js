@@ -43,7 +43,8 @@ function updateRig() {
   show("knob-back", Boolean(rig?.knob_hz));
   if (rig?.knob_hz) {
     const moved = Math.abs(rig.knob_hz) < 1000 ? signed(rig.knob_hz, 0, "Hz") : signed(rig.knob_hz / 1000, 1, "kHz");
-    write("knob-back", `Undo ${moved}`);
+    write("knob-back", `↶ ${moved}`);
+    setAttribute(byId("knob-back"), "aria-label", `Undo the knob's ${moved}`);
     setAttribute(byId("knob-back"), "title", `The knob has moved the station. Back to ${megahertz(rig.set_frequency_hz)} MHz`);
   }
   const select = byId("rig-mode");
