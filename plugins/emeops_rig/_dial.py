@@ -39,6 +39,7 @@ class Dial(Vfo):
         self._doubt: _Doubt | None = None
         self._moved_s = -math.inf
         self._swapped_s: float | None = None
+        self._swapped_hz = math.nan
         self._excused_s: float | None = None
         self._left_hz = math.nan  # the reading from which the last write moved it
 
@@ -141,7 +142,9 @@ class Dial(Vfo):
         own_hz = [self.hz, *(awaited_hz + self.offset_hz for awaited_hz in self.awaited_hz)]
         if self._doubt:
             own_hz.append(self._doubt.from_hz)
-        is_other = hz in other_vfo_hz or hz - self.offset_hz in other_vfo_hz
+        still_shown = self._swapped_s is not None and hz == self._swapped_hz
+        is_other = still_shown or hz in other_vfo_hz or hz - self.offset_hz in other_vfo_hz
+        self._swapped_hz = hz
         if hz in own_hz or not is_other or math.isnan(self.hz):
             self._swapped_s = None
         elif self._swapped_s is None:

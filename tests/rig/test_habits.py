@@ -260,3 +260,21 @@ def test_doctor_checks_the_transmit_shift(tmp_path, shift, words):
     file = load_station_file(write_station(tmp_path, keys))
     plugin, settings = load_plugin("rig", file)
     assert words in next(iter(plugin.check(file, settings))).text
+
+
+def test_vfos_that_change_places_during_a_write_to_vfo_b_are_no_turn(monkeypatch):
+    """One lost reply does this to an FT-857, whose only command for its VFOs is a toggle."""
+    station = settled(monkeypatch, OWN_ECHO, Habits(step_hz=10), FT857)
+    station.pulse(hop_hz=120)
+    radio, write = station.radio, station.radio.write
+
+    def write_and_exchange(vfo, hz):
+        if vfo == "B":
+            radio.write = write
+            write("A", radio.hz["B"])
+        write(vfo, hz)
+
+    radio.write = write_and_exchange
+    station.run(10)
+    assert radio.write == write and station.bus.changes == []
+    assert abs(station.receive_error_hz) < 10 and radio.carrier_hz == IF_HZ

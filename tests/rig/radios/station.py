@@ -173,7 +173,8 @@ def behind_rigctld(monkeypatch, model, keys, habits=None, before=None):
     device = (
         Ft857(radio) if model == "FT-857" else (Icom if model.startswith("IC") else Kenwood)(radio, model)
     )
-    with device, RigctldServer("-m", device.model, "-r", device.port) as server:
+    # The mock shares a busy computer, and some drivers would give it only 0.2 s.
+    with device, RigctldServer("-m", device.model, "-r", device.port, "-C", "timeout=2000") as server:
         keys = f'address = "{server.address}"\ntimeout = "2.5 s"\n{keys}'
         station = _HamlibStation(monkeypatch, keys, radio, device)
         try:
