@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emeops.measure.cleaning import runs
-from emeops.measure.delay import Edges, lateness_s
+from emeops.measure.delay import Edges, _late_start_s, lateness_s
 from emeops.measure.pulse import TIMING_S, Pulse
 from emeops.measure.samples import Floats
 from emeops.measure.spectra import REFERENCE_HZ, Average, convolve, regrid
@@ -17,6 +17,7 @@ _LOUDEST_BIRDIE = 3.0  # times the echo; the doubt in a louder one's power excee
 _FADING = 2.0  # times its share is the most that an echo loses; more is a birdie that drifts or fades
 _BIRDIE_DOUBT = 0.15  # of its S/N, which is measured against two noises, each good to a tenth
 _CELLS_IN_NOTCH = 3.0  # independent fading components of the echo, one of which beats with the birdie
+_FADES_AVERAGED_HZ = 15.0  # width times pulses; with less, a fade can pass for a late start
 _MOST_LOST = 0.5  # no more of an echo is made good on trust
 
 
@@ -115,8 +116,8 @@ class Lateness:
         if edges is None:
             return cls()
         both = lateness_s(edges, offset_hz, pulse.delay_spread_s)
-        rising = replace(edges, pulses=edges.pulses * np.array([[1.0], [0.0]]))
-        start = (lateness_s(rising, offset_hz, pulse.delay_spread_s) if rising.pulses.any() else None) or both
+        unfading = pulse.width_hz(0.5) * float(edges.pulses.max()) > _FADES_AVERAGED_HZ
+        start = (_late_start_s(edges, offset_hz, pulse.delay_spread_s) if unfading else None) or both
         return cls(start[0] if start else 0.0, both[0] if both else 0.0)
 
     def filled_share(self, measured_s: float, start_margin_s: float, end_margin_s: float) -> float:

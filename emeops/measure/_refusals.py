@@ -25,6 +25,7 @@ _FILTER_W50_HZ = 60.0  # the noise through a 125 Hz filter
 _LEAST_HUMP = 1.0  # a filter doubles the noise at the least
 _NOTCH_HZ = 2.0  # either side of a line goes out with it
 _SKIRT_HZ, _SKIRT = 12.0, 0.02  # an AGC's recovery left 0.004 of a simulated birdie, this near it
+_WIDE_SKIRT = 0.004  # and a fast AGC spread up to 0.002 of one as wide as an echo
 _UNSHOWN_SKIRT_HZ = 200.0  # the phase noise of a strong tone at Rapperswil, which a quiet time would show
 _BURST = 15.0  # times the mean of the others; exponential fading reaches that in 1 of 25 stacks of three
 _LEAST_BURST_SHARE = 0.6  # noise alone gives the loudest pulse of a faint stack up to half
@@ -173,10 +174,11 @@ def _goes_on(signal: _Signal) -> str | None:
 
 
 def _skirt(signal: _Signal) -> str | None:
-    """Doubt a signal that lies beside a far stronger birdie, unless it is plainly as wide as the echo."""
+    """Doubt a signal that lies beside a far stronger birdie; less so if it is as wide as the echo."""
     skirt_hz = _SKIRT_HZ if signal.stops else _UNSHOWN_SKIRT_HZ
     birdie_snr = signal.evidence.removed_snr(signal.offset_hz - skirt_hz, signal.offset_hz + skirt_hz)
-    if 10 ** (signal.snr_db / 10) > _SKIRT * birdie_snr or (signal.w50_hz > skirt_hz and signal.is_as_wide):
+    share = _WIDE_SKIRT if signal.w50_hz > skirt_hz and signal.is_as_wide else _SKIRT
+    if 10 ** (signal.snr_db / 10) > share * birdie_snr:
         return None
     return f"may be the skirt of a much stronger birdie beside it. {_MOVE}"
 

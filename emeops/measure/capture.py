@@ -21,6 +21,7 @@ from emeops.measure.spectra import REFERENCE_HZ, Average, convolve, fast_length,
 from emeops.measure.tones import Tone
 
 _LEAST_QUIET_S = 0.16  # of clean samples; the spectrum of less only adds noise
+_MUTED_QUIET = 30.0  # the echo's noise over the quiet time's; an echo that fills the filter gives under 10
 _LOUD_QUIET = 5.0  # times the echo's peak: no birdie fades that much, so it was a transmission
 
 
@@ -85,19 +86,23 @@ def _hear(clip: Clip, pulse: Pulse, transmissions: Iterable[tuple[float, float]]
     cleaned, lines = without_birdies(pulse, received, stretches, frames)
     on = _echo_spectrum(pulse, cleaned, stretches)
     off = _quiet_spectrum(pulse, cleaned, stretches, on)
-    tones = faint_tones(pulse, cleaned, stretches, frames) if off else ()
     noise = _noise_density(pulse, cleaned, stretches.echo)
+    noise_ratio = noise / _noise_density(pulse, cleaned, stretches.quiet) if off else 1.0
+    # Whatever the antenna brings stops when the receiver is muted, so that shows nothing of an echo.
+    muted_after = noise_ratio > _MUTED_QUIET
+    off = None if muted_after else off
+    tones = faint_tones(pulse, cleaned, stretches, frames) if off else ()
     return Heard(
         pulse,
         on,
         off,
-        _edges(pulse, received, stretches),
+        None if muted_after else _edges(pulse, received, stretches),
         tuple(line.offset_hz for line in lines),
         tones,
         level=_level(cleaned, stretches.echo),
         quiet_level=_level(cleaned, stretches.quiet) if off else None,
         removed=_removed(received, cleaned, stretches.echo, on, noise),
-        noise_ratio=noise / _noise_density(pulse, cleaned, stretches.quiet) if off else 1.0,
+        noise_ratio=noise_ratio if off else 1.0,
         lines=lines,
         margins_s=_margins_s(pulse, received, stretches.echo, on),
     )

@@ -1,6 +1,6 @@
 """The delay of a strong echo, from when its power rises and falls."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from emeops.measure.samples import Complexes, Flags, Floats
 from emeops.measure.spectra import fast_length, grid_hz
 
 _REACH_S = 0.5  # either side of each predicted edge
+_RELAY_REACH_S = 1.15  # the same for the start alone, which a slow relay holds back by up to 0.8 s
 _WORST_ERROR_S = 0.05
 
 
@@ -38,10 +39,11 @@ def find_edges(
     """`values` have the sweep removed and start at `pulse.listen_start_s`."""
     frame_s = 2.0 ** np.clip(np.round(-np.log2(pulse.width_hz(0.9))), -6, -4)
     size = round(frame_s * rate_hz)
-    times_s = grid_hz(2 * round(2 * _REACH_S / frame_s) + 1, frame_s / 2)
+    times_s = grid_hz(2 * round(2 * _RELAY_REACH_S / frame_s) + 1, frame_s / 2)
     centres_s = np.array([[pulse.start_s], [pulse.end_s]]) + times_s
     starts = np.rint((centres_s - pulse.listen_start_s) * rate_hz - (size - 1) / 2).astype(int)
     good = (starts >= 0) & (starts + size <= len(values))
+    good[1] &= np.abs(times_s) <= _REACH_S
     good &= np.array([[1], [-1]]) * times_s < (pulse.end_s - pulse.start_s) / 2
     spoiled = np.concatenate([[0], np.cumsum(~clear)])
     good[good] = spoiled[starts[good] + size] == spoiled[starts[good]]
@@ -62,6 +64,20 @@ def find_edges(
 
 def lateness_s(edges: Edges, offset_hz: float, spread_s: float) -> tuple[float, float] | None:
     """How much later than predicted the echo came, and the error; None if its edges are not clear."""
+    near = np.abs(grid_hz(edges.pulses.shape[1], edges.frame_s / 2)) <= _REACH_S
+    return _fitted_s(replace(edges, pulses=edges.pulses * near), offset_hz, spread_s, _REACH_S)
+
+
+def _late_start_s(edges: Edges, offset_hz: float, spread_s: float) -> tuple[float, float] | None:
+    """Return the same for the echo's start alone, which may be much later."""
+    rising = replace(edges, pulses=edges.pulses * np.array([[1.0], [0.0]]))
+    return _fitted_s(rising, offset_hz, spread_s, _RELAY_REACH_S)
+
+
+def _fitted_s(edges: Edges, offset_hz: float, spread_s: float, reach_s: float) -> tuple[float, float] | None:
+    """Return the likeliest shift of a step in power at each edge, and its error; None if that is unclear."""
+    if not edges.pulses.any():
+        return None
     _, frames, bins = edges.power.shape
     column = int(np.clip(round(offset_hz * 2 * edges.frame_s) + bins // 2, 0, bins - 1))
     seen = edges.pulses > 0
@@ -70,7 +86,7 @@ def lateness_s(edges: Edges, offset_hz: float, spread_s: float) -> tuple[float, 
     times_s = np.broadcast_to(grid_hz(frames, edges.frame_s / 2), seen.shape)[seen]
     rising = np.broadcast_to(np.array([[1.0], [-1.0]]), seen.shape)[seen]
 
-    shifts_s = np.arange(-0.8 * _REACH_S, 0.8 * _REACH_S, edges.frame_s / 16)
+    shifts_s = np.arange(-0.8 * _REACH_S, 0.8 * reach_s, edges.frame_s / 16)
     covered = np.clip(rising * (times_s - shifts_s[:, None]) / edges.frame_s + 0.5, 0, 1)
     lit = (covered - np.sin(2 * np.pi * covered) / (2 * np.pi)) ** 2  # a tone under part of the taper
     inside, outside = (covered == 1) @ pulses, (covered == 0) @ pulses
@@ -90,4 +106,6 @@ def lateness_s(edges: Edges, offset_hz: float, spread_s: float) -> tuple[float, 
     shift_s += edges.frame_s / 32  # the running sum is half a step ahead
     # The Moon's depth delays the half-power point by up to the delay spread.
     error_s = float(np.linalg.norm([(late_s - early_s) / 2, spread_s, edges.frame_s / 40]))
-    return (shift_s, error_s) if error_s < _WORST_ERROR_S and abs(shift_s) < 0.7 * _REACH_S else None
+    return (
+        (shift_s, error_s) if error_s < _WORST_ERROR_S and -0.7 * _REACH_S < shift_s < 0.7 * reach_s else None
+    )

@@ -1,7 +1,7 @@
 """How strong, where and how wide a detected echo is, without trusting its predicted width."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from emeops.measure.spectra import REFERENCE_HZ, Average, convolve, quantiles_hz
 _CLEAR = 8.0  # standard deviations, from which the width is read straight off the spectrum
 _OCTAVES = 0.33  # between the widths that are tried
 _DOUBT_OCTAVES = 1.2
+_INNER = 0.7  # of the way to each edge of the passband may be left out of a baseline
+_FAR_SIDE = 3.0  # times that way to the nearer edge is the furthest that a baseline is fitted
 _OVERSHOOT = 0.25  # of a baseline's rise; a parabola through a third-order filter is out by so much
 
 
@@ -58,7 +60,14 @@ class _Shapes:
         # Where the passband is too narrow for that, its outer part has to serve.
         away_hz = np.abs(self.average.offsets_hz - offset_hz)
         echo &= away_hz < np.median(away_hz[self.average.usable]) * 1.2
-        return fit_baseline(self.average, echo, echo, search.width_hz(self.average) * 2**octaves)
+        # Some noise is kept on each side, or the baseline would be drawn from the other side alone.
+        from_hz = self.average.offsets_hz - offset_hz
+        low_hz, high_hz = _INNER * from_hz[self.average.usable][[0, -1]]
+        echo &= ((from_hz > low_hz) & (from_hz < high_hz)) | (self.aperture(min(octaves, 0.0), offset_hz) > 0)
+        # Near one edge of a filter, its far edge would bend the baseline under the echo.
+        near = np.abs(from_hz) < _FAR_SIDE * max(min(-low_hz, high_hz), float(np.ptp(self.edges_hz)))
+        average = replace(self.average, seconds=self.average.seconds * near)
+        return fit_baseline(average, echo, echo, search.width_hz(self.average) * 2**octaves)
 
     def fit(self, excess: Floats, near_hz: float) -> tuple[float, float, float]:
         """The best score, stretch and offset. Least squares alone would seize on one bright speckle."""

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import pytest
 
+from emeops.messages.receiver import Verdict
 from tests.stations.bench import live
 from tests.stations.description import Birdie, Setup
+from tests.stations.drawing import draw
 
 MICROWAVE = Setup(frequency_hz=10368.1e6, lo_hz=10224e6, pulses=5, snr_db=-5)
 AUDIO = replace(MICROWAVE, source="audio", rig=True, dial_step_hz=1.0)
@@ -24,13 +26,26 @@ def read(setup):
         replace(MICROWAVE, snr_db=4, impulses_per_s=20.0, impulse_db=29.0),
         replace(MICROWAVE, snr_db=-9, latency_s=0.3),
         Setup(pulses=8, snr_db=-6, birdies=(Birdie(-14, 1.0),)),
+        replace(AUDIO, deaf_s=0.7, deaf_noise_db=0.0),
     ],
-    ids=["a filter with a flat top", "impulses under a loud echo", "a late receiver", "a birdie on the echo"],
+    ids=[
+        "a filter with a flat top",
+        "impulses under a loud echo",
+        "a late receiver",
+        "a birdie on the echo",
+        "a slow relay that does not change the noise",
+    ],
 )
 def test_what_the_station_takes_from_the_echo_is_made_good(setup):
     error_db, _, notes = read(setup)
     assert error_db == pytest.approx(0, abs=0.55)
     assert "agc" not in notes
+
+
+def test_an_echo_near_one_edge_of_a_filter_has_noise_fitted_on_both_sides():
+    error_db, stack, _ = read(replace(draw(2881), snr_db=-11.0))
+    assert error_db == pytest.approx(0, abs=1)
+    assert stack.w50_hz == pytest.approx(draw(2881).width_hz(), rel=0.25)
 
 
 def test_an_agc_that_follows_the_fading_is_named_and_widens_the_error():
@@ -39,3 +54,15 @@ def test_an_agc_that_follows_the_fading_is_named_and_widens_the_error():
     )
     assert "agc" in notes
     assert abs(error_db) < 2 * stack.snr_error_db < 3
+
+
+@pytest.mark.parametrize("seed", [2518, 2777])
+def test_a_strong_birdie_that_an_agc_spreads_as_wide_as_the_echo_is_none(seed):
+    bench = live(replace(draw(seed), snr_db=None))
+    assert bench.stack.count > 4
+    assert not any(verdict.stack and verdict.stack.detected for verdict in bench.sent[Verdict])
+
+
+def test_a_birdie_that_stops_because_the_receiver_is_muted_is_no_echo():
+    bench = live(replace(draw(2694), snr_db=None, pulses=1))
+    assert "may be a birdie" in bench.stack.refusal
