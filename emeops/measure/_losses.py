@@ -18,6 +18,8 @@ _FADING = 2.0  # times its share is the most that an echo loses; more is a birdi
 _BIRDIE_DOUBT = 0.15  # of its S/N, which is measured against two noises, each good to a tenth
 _CELLS_IN_NOTCH = 3.0  # independent fading components of the echo, one of which beats with the birdie
 _FADES_AVERAGED_HZ = 15.0  # width times pulses; with less, a fade can pass for a late start
+_EDGES_HEAR_HZ = 64.0  # either side, in their shortest frames
+_DECEIVING_BIRDIE = 0.2  # times the echo; a weaker one cannot make a step of a decibel
 _MOST_LOST = 0.5  # no more of an echo is made good on trust
 
 
@@ -65,6 +67,11 @@ class Removals:
             if 0 <= index < count:
                 self._sums[1:, index] += seconds * np.array([1.0, line.echo_time_snr, line.quiet_snr])
         self._step_hz, self._seconds, self._count = step_hz, self._seconds + seconds, self._count + 1
+
+    def hides_edges(self, average: Average, offset_hz: float, snr: float) -> bool:
+        """Tell whether birdies beside an echo of that S/N could, by fading, pass for its start or end."""
+        beside = np.abs(average.offsets_hz - offset_hz) < _EDGES_HEAR_HZ
+        return float(self._sums[3][beside].sum()) / self._seconds > _DECEIVING_BIRDIE * snr
 
     def restored(self, average: Average, pulse: Pulse, offset_hz: float, snr: float) -> Restored:
         """Give back to an echo at `offset_hz`, of which `snr` is left, what went out with the birdies on it.

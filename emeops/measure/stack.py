@@ -233,7 +233,8 @@ class Stack:
         left_snr = float(np.interp(detection.offset_hz, average.offsets_hz, detection.on.snr))
         restored = self._removals.restored(average, latest, detection.offset_hz, left_snr)
         quiet = _on_grid_of(self._off, average) if self._off and not average.flat else None
-        late = Lateness.of(self._edges, latest, detection.offset_hz)
+        timeable = not self._removals.hides_edges(average, detection.offset_hz, left_snr)
+        late = Lateness.of(self._edges if timeable else None, latest, detection.offset_hz)
         spilt_snr = left_snr * late.spilt_share(self._off.pulse_s) if self._off else 0.0
         detection = replace(detection, steady=max(detection.steady - spilt_snr, 0.0))
         found = estimate(restored.average, look.search, detection, quiet)
