@@ -18,7 +18,7 @@ _LINE_W50_HZ = (0.1, 0.3)  # the real spurs in the Rapperswil recordings are 0.1
 _ECHO_OCTAVES = (-1.3, -0.6, 0.0, 0.8)  # real echoes were within a factor of 2 of the predicted width
 _AGC_FALL, _LEAST_AGC_FALL = 0.4, 0.15  # of the noise; chance gives 0.2 in one pulse through a CW filter
 _DRIVES_AGC = 0.25  # an S/N, as a ratio, that adds a decibel to the noise in an SSB filter
-# The rms errors, as shares of the S/N, that benchmarks/stations.py found with these
+# Shares of the S/N, judged from four simulated stations that read 1.2 to 1.7 dB low with these
 _AGC_DOUBT, _TIGHT_FILTER_DOUBT = 0.25, 0.2
 
 
