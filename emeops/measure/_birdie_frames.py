@@ -43,7 +43,7 @@ class _Sighting:
     in_echo: Lines
     in_quiet: Lines
     offsets_hz: Floats  # from the echo's predicted centre
-    heights: Floats  # in the echo's time
+    heights: Floats  # summed over the echo's time and the quiet time
 
 
 def frames_of(pulse: Pulse, baseband: Baseband, stretches: Stretches, birdies: Birdies) -> list[Frame]:
@@ -68,7 +68,7 @@ def without_birdies(
     values = baseband.values.copy()
     sightings = [_sighting(frame, baseband, stretches) for frame in frames]
     lines: list[RemovedLine] = []
-    for frame, seen, own in zip(frames, sightings, _sharpest(sightings, frames, on), strict=True):
+    for frame, seen, own in zip(frames, sightings, _sharpest(sightings, frames, stretches), strict=True):
         values[on], in_echo = _without_moving(_some(seen.in_echo, own), values, frame, on, rate_hz)
         values[off], in_quiet = _without_moving(_some(seen.in_quiet, own), values, frame, off, rate_hz)
         found = seen.offsets_hz[own], in_echo, in_quiet if length(off) else in_echo
@@ -92,18 +92,23 @@ def _sighting(frame: Frame, baseband: Baseband, stretches: Stretches) -> _Sighti
         in_echo, in_quiet = steady_lines(still[on], still[off], *sought)
     else:
         in_echo = in_quiet = known_lines(still[on], still[stretches.keyed], *sought)
-    heights = np.zeros(len(in_echo.frequencies_hz))
-    if len(heights):
-        size = fast_length(2 * length(on))
-        reach = int(size / rate_hz / in_echo.frame_s / 2) + 1
-        slack = np.arange(-reach, reach + 1)
-        bins = np.rint(in_echo.frequencies_hz / rate_hz * size).astype(int) + size // 2
-        heights = periodogram(still[on], size).take(bins + slack[:, None], mode="wrap").max(axis=0)
+    heights = _heights(in_echo, still[on], rate_hz) + _heights(in_echo, still[off], rate_hz)
     offsets_hz = in_echo.frequencies_hz + np.mean(frame.motion_hz[on] - baseband.track_hz[on])
     return _Sighting(in_echo, in_quiet, offsets_hz, heights)
 
 
-def _sharpest(sightings: list[_Sighting], frames: list[Frame], on: slice) -> list[Flags]:
+def _heights(lines: Lines, values: Complexes, rate_hz: float) -> Floats:
+    """Return the peak of each line in one transform of the samples, which a line that moves lowers."""
+    if not (len(lines.frequencies_hz) and len(values)):
+        return np.zeros(len(lines.frequencies_hz))
+    size = fast_length(2 * len(values))
+    reach = int(size / rate_hz / lines.frame_s / 2) + 1
+    bins = np.rint(lines.frequencies_hz / rate_hz * size).astype(int) + size // 2
+    near = bins + np.arange(-reach, reach + 1)[:, None]
+    return np.asarray(periodogram(values, size).take(near, mode="wrap").max(axis=0))
+
+
+def _sharpest(sightings: list[_Sighting], frames: list[Frame], stretches: Stretches) -> list[Flags]:
     """Flag, in each frame, the lines that stand still in it rather than in the other.
 
     A birdie shows in both, smeared in the wrong one, and taking it out there would leave fragments.
@@ -111,9 +116,10 @@ def _sharpest(sightings: list[_Sighting], frames: list[Frame], on: slice) -> lis
     if len(sightings) == 1:
         return [np.ones(len(sightings[0].heights), bool)]
     air, receiver = sightings
-    smear_hz = np.ptp(frames[1].motion_hz[on] - frames[0].motion_hz[on])
-    # A line that the quiet time shows in the wrong frame is misplaced by a cycle's motion, about twice that.
-    same = np.abs(air.offsets_hz[:, None] - receiver.offsets_hz) < 2 * smear_hz + 1
+    apart_hz = frames[1].motion_hz - frames[0].motion_hz
+    smear_hz = np.ptp(apart_hz[np.r_[stretches.echo, stretches.quiet]])
+    # The lines remembered in the wrong frame are misplaced by a cycle's motion, which is a little more.
+    same = np.abs(air.offsets_hz[:, None] - receiver.offsets_hz) < 1.3 * smear_hz + 1
     sharper_on_air = air.heights[:, None] >= receiver.heights
     return [np.all(~same | sharper_on_air, axis=1), np.all(~same | ~sharper_on_air, axis=0)]
 

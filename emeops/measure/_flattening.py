@@ -4,25 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from emeops.measure.pulse import Pulse
 from emeops.measure.samples import Flags, Floats
 from emeops.measure.spectra import Average, convolve
 
 TIGHT = 2.0  # of w90; in a passband that ends nearer, a filter's hump and an echo cannot be told apart
 _DETAIL_HZ = 60.0  # the half-width of the smoothing; an audio peak filter is about 80 Hz wide
 _HUMP = 2.5  # times the median; half a second of smoothed noise reaches 1.8
+HINT = 1.8  # so a single quiet time that rises higher speaks for a hump
 _FEWEST_BINS = 8
 
 
-def needs_flattening(average: Average, quiet: Average, reach_hz: float, w90_hz: float) -> bool:
-    """Tell whether the passband ends close to the echo, or the quiet time has a hump where it is sought."""
-    usable = average.usable & quiet.usable
-    if usable.sum() <= _FEWEST_BINS:
+def is_tight(average: Average, quiet: Average, pulse: Pulse) -> bool:
+    """Tell whether the passband ends so close to the echo that only the quiet time can give its shape."""
+    if (average.usable & quiet.usable).sum() <= _FEWEST_BINS:
         return False
     low_hz, high_hz = average.offsets_hz[average.usable][[0, -1]]
-    if min(-low_hz, high_hz) < TIGHT * w90_hz:
-        return True
-    shape, near = _shape(quiet, usable), usable & (np.abs(average.offsets_hz) < reach_hz + w90_hz)
-    return bool(near.any() and shape[near].max() > _HUMP * np.median(shape[usable]))
+    return bool(min(-low_hz, high_hz) < TIGHT * pulse.width_hz(0.9))
+
+
+def has_hump(quiet: Average, pulse: Pulse, height: float = _HUMP) -> bool:
+    """Tell whether the quiet time rises to `height` times its median where the echo is sought."""
+    near = quiet.usable & (np.abs(quiet.offsets_hz) < pulse.reach_hz + pulse.width_hz(0.9))
+    if near.sum() <= _FEWEST_BINS:
+        return False
+    shape = _shape(quiet, quiet.usable)
+    return bool(shape[near].max() > height * np.median(shape[quiet.usable]))
 
 
 def flattened(average: Average, quiet: Average) -> tuple[Average, Average]:

@@ -92,7 +92,8 @@ class Removals:
                 float(lines[notch] @ _share_within(pulse, from_echo_hz[notch], half_hz))
                 for half_hz in (_USUAL_NOTCH_HZ, _NOTCH_HZ)
             )
-            if birdie > _LOUDEST_BIRDIE * snr or lost * (1 - most) > _FADING * most * snr:
+            sure = max(lost - 3 * _BIRDIE_DOUBT * birdie, 0.0)
+            if birdie > _LOUDEST_BIRDIE * (snr + sure) or lost * (1 - most) > _FADING * most * snr:
                 hidden += usual
             elif lost > 0 and shape.sum() > 0:
                 power[notch] += shape / shape.sum() * lost * REFERENCE_HZ / average.step_hz
@@ -116,6 +117,7 @@ class Lateness:
 
     start_s: float = 0.0
     end_s: float = 0.0
+    error_s: float | None = None  # of `end_s`, which is fitted to both edges; None if they are not clear
 
     @classmethod
     def of(cls, edges: Edges | None, pulse: Pulse, offset_hz: float) -> "Lateness":
@@ -125,7 +127,7 @@ class Lateness:
         both = lateness_s(edges, offset_hz, pulse.delay_spread_s)
         unfading = pulse.width_hz(0.5) * float(edges.pulses.max()) > _FADES_AVERAGED_HZ
         start = (_late_start_s(edges, offset_hz, pulse.delay_spread_s) if unfading else None) or both
-        return cls(start[0] if start else 0.0, both[0] if both else 0.0)
+        return cls(start[0] if start else 0.0, *(both or (0.0, None)))
 
     def filled_share(self, measured_s: float, start_margin_s: float, end_margin_s: float) -> float:
         """Return the share that held the echo of a time that lay those margins inside its predicted one."""

@@ -26,6 +26,7 @@ _LEAST_HUMP = 1.0  # a filter doubles the noise at the least
 _NOTCH_HZ = 2.0  # either side of a line goes out with it
 _SKIRT_HZ, _SKIRT = 12.0, 0.02  # an AGC's recovery left 0.004 of a simulated birdie, this near it
 _WIDE_SKIRT = 0.004  # and a fast AGC spread up to 0.002 of one as wide as an echo
+_LONE_SKIRT = 3.0  # times as much may be left in one pulse: half a second of a simulated one kept 0.024
 _UNSHOWN_SKIRT_HZ = 200.0  # the phase noise of a strong tone at Rapperswil, which a quiet time would show
 _BURST = 15.0  # times the mean of the others; exponential fading reaches that in 1 of 25 stacks of three
 _LEAST_BURST_SHARE = 0.6  # noise alone gives the loudest pulse of a faint stack up to half
@@ -41,6 +42,11 @@ def follows_hops(evidence: Evidence) -> bool:
 def is_on_time(evidence: Evidence) -> bool:
     """Tell whether the signal was seen to start or stop when the echo was due to."""
     return evidence.late_s is not None and abs(evidence.late_s) < _ON_TIME_S
+
+
+def is_seen_to_stop(evidence: Evidence) -> bool:
+    """Tell whether the signal's edges, or a quiet time that plainly lacks it, show that it is no birdie."""
+    return is_on_time(evidence) or evidence.gone_sigmas > _GONE_SIGMAS
 
 
 def has_quiet_time(evidence: Evidence) -> bool:
@@ -59,12 +65,12 @@ class _Signal:
     evidence: Evidence
     predicted_snr_db: float | None
     predicted_w50_hz: float
+    in_window: bool
 
     @property
     def stops(self) -> bool:
         """Tell whether anything shows that it is not there all the time."""
-        evidence = self.evidence
-        return has_quiet_time(evidence) or is_on_time(evidence) or evidence.gone_sigmas > _GONE_SIGMAS
+        return has_quiet_time(self.evidence) or is_seen_to_stop(self.evidence)
 
     @property
     def over_prediction_db(self) -> float:
@@ -99,6 +105,7 @@ def judged(stack: Stack, needs_quiet: bool = True) -> Measurement:
         look.evidence,
         look.predicted_snr_db,
         look.predicted_w50_hz,
+        look.search.low_hz <= look.detection.offset_hz <= look.search.high_hz,
     )
     doubts = (ask(signal) for ask in (_too_narrow, _too_strong, _bursts, _skirt, _goes_on))
     doubt = next(filter(None, doubts), None) or _maybe_steady(signal, needs_quiet)
@@ -157,12 +164,12 @@ def _too_strong(signal: _Signal) -> str | None:
 
 def _bursts(signal: _Signal) -> str | None:
     spread = signal.evidence.spread
-    if signal.count < 3 or spread is None:
+    if signal.count < 2 or spread is None:
         return None
     most = max(_BURST / (_BURST + signal.count - 1), _LEAST_BURST_SHARE)
-    if spread.loudest_share > most and not spread.in_others:
+    if not spread.in_others and spread.loudest_share > (most if signal.in_window else _LEAST_BURST_SHARE):
         return "came in only one of the pulses, so it may be interference. Send more pulses."
-    if not (spread.in_most or is_on_time(signal.evidence)):
+    if signal.count > 2 and not (spread.in_most or is_on_time(signal.evidence)):
         return "came in only a few of the pulses, so it may be interference. Start a new stack."
     return None
 
@@ -178,6 +185,7 @@ def _skirt(signal: _Signal) -> str | None:
     skirt_hz = _SKIRT_HZ if signal.stops else _UNSHOWN_SKIRT_HZ
     birdie_snr = signal.evidence.removed_snr(signal.offset_hz - skirt_hz, signal.offset_hz + skirt_hz)
     share = _WIDE_SKIRT if signal.w50_hz > skirt_hz and signal.is_as_wide else _SKIRT
+    share *= _LONE_SKIRT if signal.count == 1 else 1.0
     if 10 ** (signal.snr_db / 10) > share * birdie_snr:
         return None
     return f"may be the skirt of a much stronger birdie beside it. {_MOVE}"

@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from emeops.measure._evidence import Evidence
 from emeops.measure._oscillator import Reading
 from emeops.measure._reception import Reception, corrected
-from emeops.measure._refusals import LOSSES, is_on_time, judged
+from emeops.measure._refusals import LOSSES, follows_hops, is_on_time, is_seen_to_stop, judged
 from emeops.measure._stretches import Unmeasurable
 from emeops.measure._survey import Limit, Place, Survey
 from emeops.measure._track import Track
@@ -27,8 +27,10 @@ from emeops.messages.log import Measurement
 from emeops.messages.receiver import Calibration
 
 _WINDOW_SHARE = 0.8  # of the false-alarm probability; the rest is spent beyond the window
+_MISLED = 0.01  # the chance that what passed for leakage was not, which alone puts an echo beyond the window
 _KEPT_PULSES, _KEPT_BYTES = 12, 48 << 20  # of live samples, for stacking them again elsewhere
 _KEPT_RECORDED = 1000
+_BIRDIE_W50_HZ = 20.0  # a sweep or WSJT-X's dither smears a birdie over so much
 _UNFADING = 1.35  # the loudest pulse over the mean; five pulses of a narrow echo are so even 1 time in 70
 
 
@@ -195,6 +197,7 @@ class EchoSeries:
         assert self._place is not None and self._survey is not None
         pulse, place = self._as_known(reception), self._place
         half_hz = max(pulse.width_hz(0.5), 1.0)
+        share = (1 - _WINDOW_SHARE) * (_MISLED if self._is_checked else 1.0)
         return replace(
             pulse,
             centre_hz=pulse.centre_hz + place.offset_at_hz(pulse.start_s),
@@ -202,7 +205,7 @@ class EchoSeries:
             shift_hz=place.offset_at_hz((max(pulse.start_s, pulse.listen_start_s) + pulse.end_s) / 2),
             low_hz=-half_hz,
             high_hz=half_hz,
-            share=(1 - _WINDOW_SHARE) * min(1.0, 2 * half_hz / max(self._survey.span_hz, half_hz)),
+            share=share * min(1.0, 2 * half_hz / max(self._survey.span_hz, half_hz)),
         )
 
     def _tone_fits_better(self) -> Measurement | None:
@@ -235,6 +238,7 @@ class EchoSeries:
         """Return the detection at the survey's place, unless it may be interference or the carrier.
 
         Other stations are likelier there than in the window, so one pulse counts only if it is the only one.
+        So are birdies, of which a wide search is bound to meet one too faint to be taken out.
         """
         found = self._by_survey and self._by_survey.found
         if not (found and self._by_survey) or self._is_the_carrier(self._by_survey):
@@ -242,6 +246,9 @@ class EchoSeries:
         evidence = self._by_survey.stack._look().evidence
         if self._count == 1:
             return found if is_on_time(evidence) and not self._live else None
+        may_be_birdie = self._is_checked or (found.w50_hz or 0.0) < _BIRDIE_W50_HZ
+        if may_be_birdie and not (is_seen_to_stop(evidence) or follows_hops(evidence)):
+            return None
         return found if evidence.spread and evidence.spread.in_others and evidence.spread.in_most else None
 
     def _is_the_carrier(self, track: Track) -> bool:

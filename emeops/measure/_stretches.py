@@ -12,6 +12,7 @@ from emeops.measure.pulse import SWITCH_S, TIMING_S, Pulse
 from emeops.measure.samples import Flags, Floats, shift_down
 
 _SHORTEST_QUIET_S = 0.1  # it shows a strong birdie, if nothing else
+_AMPLE_QUIET_S = 0.8  # what a pulse every 6 s leaves
 _SHORTEST_ECHO_S = 0.1
 _FEWEST_SAMPLES = 16
 _SILENCE_S = 0.02  # of exact zeros: a muted or padded stream
@@ -74,7 +75,10 @@ def sort_samples(
     clear &= ~_deaf(pulse, baseband, clear, echo)
     echo = echo_among(clear, "the receiver was still deaf from the transmission. Make its AGC fast, or off")
     idle = clear & ~_within(times_s, pulse.start_s, pulse.end_s, TIMING_S)
-    return baseband, Stretches(echo, _longest(idle, _SHORTEST_QUIET_S * rate_hz), keyed, clear)
+    # The time before the echo holds that of any part of the dash that went unheard, so it is second best.
+    after = _longest(idle & (times_s > pulse.end_s), _AMPLE_QUIET_S * rate_hz)
+    quiet = after if length(after) else _longest(idle, _SHORTEST_QUIET_S * rate_hz)
+    return baseband, Stretches(echo, quiet, keyed, clear)
 
 
 def _received(baseband: Baseband) -> Flags:

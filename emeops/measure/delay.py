@@ -10,7 +10,7 @@ from emeops.measure.samples import Complexes, Flags, Floats
 from emeops.measure.spectra import fast_length, grid_hz
 
 _REACH_S = 0.5  # either side of each predicted edge
-_RELAY_REACH_S = 1.15  # the same for the start alone, which a slow relay holds back by up to 0.8 s
+_RELAY_REACH_S = 1.4  # the same for the start alone, which a slow relay in a late receiver holds back 1 s
 _WORST_ERROR_S = 0.05
 
 

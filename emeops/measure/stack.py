@@ -7,11 +7,11 @@ import msgspec
 import numpy as np
 
 from emeops.measure._evidence import Evidence, is_compressed, line_log_odds, steady_share, unmendable_share
-from emeops.measure._flattening import flattened, needs_flattening
+from emeops.measure._flattening import HINT, flattened, has_hump, is_tight
 from emeops.measure._losses import Lateness, Removals
 from emeops.measure._shuffle import Shuffles
 from emeops.measure.capture import Heard
-from emeops.measure.delay import Edges, lateness_s
+from emeops.measure.delay import Edges
 from emeops.measure.detect import Detection, Search, detect, pulses_needed
 from emeops.measure.estimate import Estimate, estimate
 from emeops.measure.odds import THRESHOLD, looks_factor
@@ -103,6 +103,7 @@ class Stack:
         self._removals = Removals()
         self._start_margin_s, self._end_margin_s = _Mean(), _Mean()
         self._log_noise_ratio = _Mean()
+        self._humped = _Mean()  # a filter's hump is in every quiet time, unlike a stray echo's
         self._visible = False
 
     def add(self, heard: Heard) -> None:
@@ -122,6 +123,7 @@ class Stack:
         if heard.off is not None:
             self._off = heard.off if self._off is None else self._off.merged(heard.off)
             self._tones = heard.tones
+            self._humped.add(has_hump(heard.off, heard.pulse, HINT), 1.0)
         if heard.edges is not None:
             self._edges = heard.edges if self._edges is None else self._edges.merged(heard.edges)
         count, step_hz = len(self._on.power), self._on.step_hz
@@ -161,7 +163,9 @@ class Stack:
         """Return the spectrum as it was searched, and what was found in it."""
         quiet = self._off and _on_grid_of(self._off, average)
         birdies = self._birdies(average, _SUSPECT_SHARE)
-        if quiet and needs_flattening(average, quiet, search.reach_hz, pulse.width_hz(0.9)):
+        if quiet and (
+            is_tight(average, quiet, pulse) or (self._humped.value > 0.5 and has_hump(quiet, pulse))
+        ):
             average, quiet = flattened(average, quiet)
         return average, detect(average, quiet, search, birdies, self._tones)
 
@@ -227,8 +231,8 @@ class Stack:
         )
         return replace(look, measurement=measurement)
 
-    def _estimate(self, look: _Look, latest: Pulse) -> Estimate:
-        """Return the estimate of a detected echo, with its known losses made good and its doubts added."""
+    def _estimate(self, look: _Look, latest: Pulse) -> tuple[Estimate, Lateness]:
+        """Return the estimate of a detected echo, with its known losses made good, and its timing."""
         average, detection = look.average, look.detection
         left_snr = float(np.interp(detection.offset_hz, average.offsets_hz, detection.on.snr))
         restored = self._removals.restored(average, latest, detection.offset_hz, left_snr)
@@ -242,11 +246,11 @@ class Stack:
         kept = filled * (1 - restored.hidden_share)
         doubt = math.hypot(unmendable_share(look.evidence, found.snr), restored.hidden_share)
         error = math.hypot(found.snr_error, restored.snr_error, doubt * found.snr)
-        return replace(found, snr=found.snr / kept, snr_error=error / kept)
+        return replace(found, snr=found.snr / kept, snr_error=error / kept), late
 
     def _with_estimate(self, look: _Look, latest: Pulse, shuffles: Shuffles) -> _Look:
-        found = self._estimate(look, latest)
-        late = self._edges and lateness_s(self._edges, found.offset_hz, latest.delay_spread_s)
+        found, late = self._estimate(look, latest)
+        late_s = None if late.error_s is None else late.end_s
         measurement = msgspec.structs.replace(
             look.measurement,
             snr_db=_db(found.snr),
@@ -255,15 +259,15 @@ class Stack:
             offset_error_hz=found.offset_error_hz,
             w50_hz=found.w50_hz,
             w50_error_hz=found.w50_error_hz,
-            delay_s=latest.delay_s + late[0] if late else None,
-            delay_error_s=late[1] if late else None,
+            delay_s=None if late_s is None else latest.delay_s + late_s,
+            delay_error_s=late.error_s,
         )
         evidence = replace(
             look.evidence,
             gone_sigmas=look.detection.gone_sigmas,
             spread=shuffles.spread(look.detection.offset_hz),
             steady_share=steady_share(look.average, look.detection, found.offset_hz),
-            late_s=late[0] if late else None,
+            late_s=late_s,
             line_log_odds=line_log_odds(look.average, look.search, look.detection),
             peak_over_noise=found.snr * REFERENCE_HZ / (2 * max(found.w50_hz, look.average.step_hz)),
         )

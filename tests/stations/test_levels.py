@@ -66,3 +66,41 @@ def test_a_strong_birdie_that_an_agc_spreads_as_wide_as_the_echo_is_none(seed):
 def test_a_birdie_that_stops_because_the_receiver_is_muted_is_no_echo():
     bench = live(replace(draw(2694), snr_db=None, pulses=1))
     assert "may be a birdie" in bench.stack.refusal
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [2454, 2694, 3588, 3642, 3881, 3905],
+    ids=[
+        "a birdie left in a half-muted first pulse",
+        "a birdie in a first pulse with no quiet time",
+        "the remains of a birdie in one short pulse",
+        "a faint birdie far outside the window",
+        "a burst beside the window",
+        "noise far from a checked frequency",
+    ],
+)
+def test_no_look_at_a_station_without_an_echo_finds_one(seed):
+    stacks = [verdict.stack for verdict in live(replace(draw(seed), snr_db=None)).sent[Verdict]]
+    assert any(stacks)
+    assert not any(stack.detected for stack in stacks if stack)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [2289, 2742, 2580],
+    ids=[
+        "the dial steps under a birdie in the quiet time",
+        "the start of a dash went unheard",
+        "a slow relay in a late receiver",
+    ],
+)
+def test_a_spoilt_quiet_time_or_start_does_not_lower_the_echo(seed):
+    error_db, _, notes = read(draw(seed))
+    assert error_db == pytest.approx(0, abs=1)
+    assert "tight-filter" not in notes
+
+
+def test_a_narrow_echo_that_went_out_with_weaker_birdies_is_given_back():
+    error_db, stack, _ = read(draw(3541))
+    assert abs(error_db) < min(3 * stack.snr_error_db, 3)
