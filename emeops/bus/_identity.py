@@ -6,18 +6,16 @@ from pathlib import Path
 
 from emeops.errors import InputError
 from emeops.messages.daemon import Origin, State
-from emeops.station._bands import band_name
+from emeops.station._bands import band_name, same_band
+from emeops.station._plugin_tables import plugin_table
 from emeops.station.file import default_log_path
 from emeops.station.locator import locator_of
 from emeops.station.settings import StationFile
-from emeops.station.table import normal_key
 from emeops.station.units import format_frequency
 
 # The plugins that key, tune or move something, and the keys that say which device that is
 _DEVICES = ("keyer", "rig", "rotator")
 _WIRING = ("backend", "address", "port")
-# No amateur band that emeops takes is wider, and no two are closer.
-_SAME_BAND_RATIO = 1.1
 
 
 def origin_of(file: StationFile) -> Origin:
@@ -38,7 +36,7 @@ def origin_of(file: StationFile) -> Origin:
     if file.log_path != default_log_path():
         traits["logbook"] = printable(file.log_path.name)
     for name in _DEVICES:
-        table = {normal_key(key): value for key, value in file.plugins.get(name, {}).items()}
+        table = plugin_table(file, name)
         traits |= {f"{name} {key}": str(table[key]).strip().lower() for key in _WIRING if key in table}
     return Origin(
         path=printable(file.path.resolve()),
@@ -95,15 +93,15 @@ def require_same_station(file: StationFile, state: State, *, anywhere_in_band: b
     """
     origin, file_hz = state.origin, file.station.radio.frequency_hz
     running_hz = (state.station.radio.frequency_hz, *([origin.frequency_hz] if origin else []))
-    same_band = any(max(hz, file_hz) < _SAME_BAND_RATIO * min(hz, file_hz) for hz in running_hz)
+    in_band = any(same_band(file_hz, hz) for hz in running_hz)
     if origin and not is_source(file.path, origin):
-        cause = difference(file, origin, "frequency" if anywhere_in_band and same_band else "")
+        cause = difference(file, origin, "frequency" if anywhere_in_band and in_band else "")
         cure = (
             "Give the running station's file, or a fresh copy of it. "
             "To run both at once, give each its own ports in [bus]."
         )
     else:
-        cause = "" if same_band else f"it is now for {format_frequency(file_hz)}"
+        cause = "" if in_band else f"it is now for {format_frequency(file_hz)}"
         cure = "End that daemon, and start `emeops run` with this file."
     if cause:
         raise InputError(

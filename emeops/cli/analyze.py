@@ -18,11 +18,12 @@ from emeops.recordings.analysis import Analysis, Outcome, regular_pulses
 from emeops.recordings.files import Hints, open_recording
 from emeops.recordings.recording import Recording, Sent
 from emeops.recordings.timeline import TONE_HZ, Timeline
+from emeops.station._plugin_tables import plugin_table
 from emeops.station.file import load_station_file
 from emeops.station.frequency_plan import Sideband
 from emeops.station.model import Record, Station
 from emeops.station.settings import StationFile
-from emeops.station.table import normal_key, read_table
+from emeops.station.table import read_table
 from emeops.station.units import format_frequency, parse_number, parse_quantity
 from emeops.times import format_time, parse_time
 
@@ -163,7 +164,7 @@ def analyze(
 
 def _rig_audio(file: StationFile, recording: Recording) -> tuple[float, bool]:
     """Return the receiver's `dial_offset`, and whether it is on LSB, for audio that has no frequency."""
-    table = {normal_key(key): value for key, value in file.plugins.get("receiver", {}).items()}
+    table = plugin_table(file, "receiver")
     if recording.is_iq or recording.segments[0].frequency_hz is not None:
         return 0.0, False
     keys = "dial_offset", "dial_offset_hz", "sideband"

@@ -7,12 +7,12 @@ import typer
 from rich.table import Table
 
 from emeops.cli.common import AsJson, Config, console, parse_aim, print_json
+from emeops.station._plugin_tables import plugin_table
 from emeops.station.file import load_station_file
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.station.locator import locator_of
 from emeops.station.model import Aim, Site, Station
 from emeops.station.settings import StationFile
-from emeops.station.table import normal_key
 from emeops.station.units import format_frequency
 from emeops.times import format_time, parse_time
 
@@ -141,7 +141,7 @@ def _window_rows(station: Station, prediction: "Prediction") -> Rows:
 
 
 def _receiver_rows(file: StationFile) -> Rows:
-    table = {normal_key(key): value for key, value in file.plugins.get("receiver", {}).items()}
+    table = plugin_table(file, "receiver")
     if table.get("source", "simulator") == "simulator" or "frequency_error" in table:
         return []
     return [("Receiver", "the window assumes that it is on frequency")]

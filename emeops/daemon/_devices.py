@@ -44,6 +44,11 @@ class Devices:
         rig = self._fresh(RigState)
         return rig.transmit_air_hz if rig and rig.connected else None
 
+    def carrier_is_unknown(self) -> bool:
+        """Tell whether the rig says that it transmits somewhere that it cannot read."""
+        rig = self._fresh(RigState)
+        return bool(rig and rig.carrier_problem)
+
     def _fresh(self, kind: type[M]) -> M | None:
         state, age_s = self.last(kind)
         return state if age_s < DEVICE_STALE_S else None

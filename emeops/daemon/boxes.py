@@ -69,13 +69,13 @@ class Boxes:
     def __init__(self, make: Callable[[Transmission], EchoBox]) -> None:
         self._make = make
         self._recent: OrderedDict[str, EchoBox] = OrderedDict()
-        self._open: dict[str, Transmission] = {}
+        self._open: dict[str, tuple[Transmission, bool]] = {}  # with whether its carrier is known
 
     @property
     def recent(self) -> tuple[EchoBox, ...]:
         return tuple(self._recent.values())
 
-    def add(self, sent: Transmission, now_s: float, rig_hz: float | None) -> EchoBox:
+    def add(self, sent: Transmission, now_s: float, rig_hz: float | None, rig_knows: bool = True) -> EchoBox:
         start_s = to_seconds(sent.start)
         if abs(start_s - now_s) > FURTHEST_S:
             raise InputError("It starts over a day from now. Use the time in the daemon's ticks.")
@@ -84,10 +84,11 @@ class Boxes:
         # By key-up the rig may be elsewhere; the carrier was where it stood at key-down.
         earlier = self._recent.get(sent.id)
         carrier_hz = sent.frequency_hz or (earlier.transmit_hz if earlier else rig_hz)
-        return self._keep(replace(sent, frequency_hz=carrier_hz))
+        known = bool(sent.frequency_hz) or (earlier.carrier_known if earlier else rig_knows)
+        return self._keep(replace(sent, frequency_hz=carrier_hz), known)
 
     def grow(self) -> list[EchoBox]:
-        return [self._keep(sent) for sent in list(self._open.values())]
+        return [self._keep(sent, known) for sent, known in list(self._open.values())]
 
     def abandon(self) -> list[EchoBox]:
         """End the open boxes where they stand, as after a clock step."""
@@ -96,11 +97,11 @@ class Boxes:
         self._open.clear()
         return boxes
 
-    def _keep(self, sent: Transmission) -> EchoBox:
+    def _keep(self, sent: Transmission, carrier_known: bool) -> EchoBox:
         self._open.pop(sent.id, None)
-        box = self._make(sent)
+        box = replace(self._make(sent), carrier_known=carrier_known)
         if box.growing:
-            self._open[sent.id] = replace(sent, frequency_hz=box.transmit_hz)
+            self._open[sent.id] = replace(sent, frequency_hz=box.transmit_hz), carrier_known
         if len(self._open) > MAX_OPEN:
             del self._open[next(iter(self._open))]
         self._recent[box.id] = box

@@ -247,7 +247,8 @@ class Daemon:
             case Answer():
                 self._commands.answer(message)
             case Transmission():
-                box = self._boxes.add(message, self._clock.now_s(), self._devices.carrier_hz())
+                rig_hz, rig_knows = self._devices.carrier_hz(), not self._devices.carrier_is_unknown()
+                box = self._boxes.add(message, self._clock.now_s(), rig_hz, rig_knows)
                 self._hub.publish(message)
                 self._hub.publish(box)
             case _:

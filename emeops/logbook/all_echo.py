@@ -11,11 +11,12 @@ from datetime import UTC, datetime
 from emeops.errors import InputError
 from emeops.messages.log import Measurement, Observation
 from emeops.messages.prediction import Prediction
+from emeops.station._bands import BAND_TOLERANCE as BAND_TOLERANCE
+from emeops.station._bands import same_band as same_band
 from emeops.times import to_datetime
 
 CYCLE_S = 6  # a slot to transmit and a slot to listen
 SLOT_S = 3
-BAND_TOLERANCE = 0.1  # wide enough for 50 to 54 MHz and 2304 to 2424 MHz
 
 _NO_ESTIMATE_DB = -99.0
 _LEAST_ERROR_DB = 0.5  # version 3.0's figure goes on shrinking after its average is full
@@ -38,10 +39,6 @@ class Line:
     snr_db: float | None
     error_db: float | None
     columns: dict[str, float | str | None]  # all of them, as written
-
-
-def same_band(first_hz: float, second_hz: float) -> bool:
-    return abs(first_hz - second_hz) <= BAND_TOLERANCE * second_hz
 
 
 def parse_stamp(text: str) -> float | None:

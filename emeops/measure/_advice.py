@@ -31,6 +31,7 @@ class Circumstances:
     tone_heard: bool  # leakage or sidetone, with the key down
     hand_keyed: bool = False
     by_wsjtx: bool = False
+    carrier_problem: str = ""  # why the rig cannot tell where it transmits, with the cure
     echo_early_s: float | None = None  # a tone at the echo's frequency began so long before the echo was due
     dish: Literal["unknown", "on", "off"] = "unknown"
     moon_noise_db: float | None = None  # the rise over cold sky, if it has been measured
@@ -55,7 +56,16 @@ def notes(finding: Finding, known: Circumstances) -> tuple[Advice, ...]:
             _unsearched(finding),
         ]
     always = _dither(finding, known), _tight_filter(finding), _no_quiet(finding), _birdie(finding)
-    return tuple(filter(None, (_echo_early(finding, known), *found, *always)))
+    return tuple(
+        filter(None, (_carrier_unknown(finding, known), _echo_early(finding, known), *found, *always))
+    )
+
+
+def _carrier_unknown(finding: Finding, known: Circumstances) -> Advice | None:
+    if not known.carrier_problem or finding.checked:
+        return None
+    text = "The transmit frequency is not known, so the echo may lie outside the search."
+    return Advice(name="carrier-unknown", text=text, cure=known.carrier_problem)
 
 
 def _misplaced(finding: Finding, known: Circumstances) -> Advice | None:
@@ -321,6 +331,8 @@ def _of_the_dish(known: Circumstances) -> list[tuple[float, Advice]]:
 
 def _of_the_radio(finding: Finding, known: Circumstances) -> list[tuple[float, Advice]]:
     weighed = []
+    if unknown := _carrier_unknown(finding, known):
+        weighed.append((0.97, unknown))
     if known.carrier_in_band and not (known.tone_heard or known.is_audio or finding.checked):
         text = "No leakage was heard, so the transmitter may be sending nothing."
         weighed.append(

@@ -46,3 +46,4 @@ class EchoBox(Message, frozen=True, kw_only=True):
     air: Edges
     intermediate: Edges  # at the transverter's IF; the same as `air` without one
     tilt_hz_s: float  # on the air
+    carrier_known: bool = True  # if not, only the times hold, and `rig.carrier_problem` says why

@@ -43,6 +43,7 @@ class RigState(Message, frozen=True, kw_only=True):
     knob_locked: bool = False
     transmit_shift_hz: float = 0.0  # cross-band: the transmit frequency less the operating frequency
     receive_mode: str = ""  # Hamlib's name; empty if the rig does not say
+    step_hz: float = 1.0  # the station file's, or a coarser one that the rig has shown
     learned: str = ""  # the rig's step, delay and habits as far as seen, and why split is used or not
 
 

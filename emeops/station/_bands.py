@@ -5,17 +5,24 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from emeops.errors import InputError
+from emeops.station._plugin_tables import plugin_table
 from emeops.station.frequency_plan import FrequencyPlan
-from emeops.station.model import Station
+from emeops.station.model import Record, Station
 from emeops.station.settings import StationFile
-from emeops.station.table import normal_key
+from emeops.station.table import read_table
 from emeops.station.units import format_frequency, parse_quantity
 
 # The widest amateur band, 80 m, spans a ratio of 1.14. A range far wider than that has a slip in it.
 _WIDEST_RATIO = 1.25
+BAND_TOLERANCE = 0.1  # wide enough for 50 to 54 MHz and 2304 to 2424 MHz, and no two bands are closer
+OTHER_BAND_HZ = 5e6  # a dial further from where the station file leads is not on this station
 _RANGE = re.compile(r"(\d.*?)\s*(?:to|\.{2,}|…|[-−–—])\s*(\d[\d.,_' ]*(.*))", re.IGNORECASE)
 _EXAMPLE = 'Write a range like "1296 to 1298 MHz", a band like "23 cm", or a list like ["23 cm", "13 cm"].'
 CURE = "Correct the frequency, or give the range that your licence allows as bands in [plugins.keyer]."
+
+
+class _CrossBand(Record, frozen=True, kw_only=True):
+    transmit_shift_hz: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,11 @@ AMATEUR_BANDS = (
 _OTHER_NAMES = {"5cm": "6cm", "1.25cm": "1.2cm", "12mm": "1.2cm", "2.4mm": "2.5mm", "1.2mm": "1mm"}
 
 
+def same_band(first_hz: float, second_hz: float) -> bool:
+    """Tell whether two frequencies are near enough to be in one band, whether it is amateur or not."""
+    return abs(first_hz - second_hz) <= BAND_TOLERANCE * second_hz
+
+
 def band_name(frequency_hz: float) -> str:
     """Name a frequency with its amateur band, like "23 cm (1296.1 MHz)", or alone if it is in none."""
     frequency = format_frequency(frequency_hz)
@@ -120,10 +132,23 @@ def odd_if_warning(station: Station) -> str:
 
 def out_of_band_warning(file: StationFile) -> str:
     """Give the cause and the cure if the keyer would refuse the station's frequency, or else nothing."""
-    typed = {normal_key(key): value for key, value in file.plugins.get("keyer", {}).items()}.get("bands", [])
+    typed = plugin_table(file, "keyer").get("bands", [])
     try:
         bands = read_bands(map(str, typed if isinstance(typed, list | tuple) else [typed]))
     except InputError as error:
         return f"[plugins.keyer] bands: {error}"
-    cause = outside(file.station.radio.frequency_hz, bands)
-    return cause and f"{cause} Predictions work there, but the keyer will not transmit. {CURE}"
+    shift_hz = _transmit_shift_hz(file)
+    cause = outside(file.station.radio.frequency_hz + shift_hz, bands)
+    shifted = "With transmit_shift, " * bool(shift_hz)
+    return cause and f"{shifted}{cause} Predictions work there, but the keyer will not transmit. {CURE}"
+
+
+def _transmit_shift_hz(file: StationFile) -> float:
+    """Return the rig's `transmit_shift`, or 0 if it cannot be read, which the rig plugin reports."""
+    given = {
+        key: value for key, value in plugin_table(file, "rig").items() if key.startswith("transmit_shift")
+    }
+    try:
+        return read_table(_CrossBand, given, "plugins.rig").transmit_shift_hz
+    except InputError:
+        return 0.0

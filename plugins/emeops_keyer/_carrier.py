@@ -3,7 +3,7 @@
 import re
 
 from emeops.messages.rig import RigState
-from emeops.station._bands import AMATEUR_BANDS, CURE, odd_if_warning, outside, read_bands
+from emeops.station._bands import AMATEUR_BANDS, CURE, OTHER_BAND_HZ, odd_if_warning, outside, read_bands
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.station.model import Station
 from emeops.station.units import format_frequency, format_quantity
@@ -12,7 +12,6 @@ from emeops_keyer.settings import KeyerSettings
 
 # Of the frequency. An echo's Doppler stays within 3.5 parts in a million, and a dial may swing by twice that.
 _DOPPLER_SHARE = 7e-6
-_OTHER_BAND_HZ = 5e6  # a dial further from where the station file leads is not on this station
 _NEEDS_AUDIO = re.compile(r".*[ULD]SB|PSK")  # Hamlib's USB, PKTUSB, ECSSLSB, PSKR and the like
 
 
@@ -122,7 +121,7 @@ class CarrierCheck:
             return refusal
         else:
             doubt = misplaced if away_hz > self._settings.max_retune_hz + doppler_hz else ""
-            if away_hz > _OTHER_BAND_HZ and self.rig_is_real:
+            if away_hz > OTHER_BAND_HZ and self.rig_is_real:
                 return misplaced
         self._dial_doubt = doubt if self.rig_is_real else ""
         return self._retune("The rig's dial", dial_hz, doppler_hz)
@@ -144,7 +143,7 @@ def _is_other_band(dial_hz: float, station: Station) -> bool:
 def _left_on_other_band(station: Station, rig: RigState) -> str:
     """Pass on the rig plugin's complaint if the dial is so far away that it steers it no more."""
     if_hz = FrequencyPlan.of(station).air_to_if(station.radio.frequency_hz)
-    away = rig.receive_dial_hz is not None and abs(rig.receive_dial_hz - if_hz) > _OTHER_BAND_HZ
+    away = rig.receive_dial_hz is not None and abs(rig.receive_dial_hz - if_hz) > OTHER_BAND_HZ
     return rig.problem if away and not rig.transmit_shift_hz else ""
 
 

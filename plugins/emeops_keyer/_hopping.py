@@ -86,7 +86,7 @@ class Hopper:
         self, settings: KeyerSettings, file: StationFile, source: random.Random | None = None
     ) -> None:
         self._settings = settings
-        self._step_hz = rig_step_hz(file)
+        self._step_hz = self._file_step_hz = rig_step_hz(file)
         self._unheard_mode = "" if "rig" in file.plugins else None
         self._random = source or random.Random()
         self._rig: RigState | None = None
@@ -99,6 +99,8 @@ class Hopper:
     def follow(self, now_s: float, frequency_hz: float, rig: RigState | None, *, sending: bool) -> None:
         """Note the operating frequency and the rig. `sending` is true while a pulse is announced or on."""
         self._now_s, self._frequency_hz, self._rig = now_s, frequency_hz, rig
+        if rig and not sending:
+            self._step_hz = max(self._file_step_hz, rig.step_hz)
         if sending or (rig and (rig.ready_for or rig.transmitting)):
             self._sending_s = now_s
         elif rig and rig.split and rig.transmit_air_hz and self._is_settled(now_s):

@@ -7,10 +7,10 @@ from msgspec import Meta
 from emeops.devices.rigctld import DEFAULT_PORT
 from emeops.errors import InputError
 from emeops.station._bands import read_bands
+from emeops.station._plugin_tables import plugin_table
 from emeops.station.addresses import split_address
 from emeops.station.model import Record
 from emeops.station.settings import StationFile
-from emeops.station.table import normal_key
 from emeops_keyer.guard.protocol import SERIAL_OUTPUTS, Output, Wiring
 
 Delay = Annotated[float, Meta(ge=0)]
@@ -93,7 +93,7 @@ class KeyerSettings(Record, frozen=True, kw_only=True):
 
     def wiring(self, file: StationFile) -> Wiring:
         ptt, carrier = self._outputs()
-        rig = {normal_key(key): value for key, value in file.plugins.get("rig", {}).items()}
+        rig = plugin_table(file, "rig")
         rig_address = str(rig.get("address", "127.0.0.1"))
         return Wiring(ptt, carrier, self.port, split_address(self.address or rig_address, DEFAULT_PORT))
 

@@ -179,6 +179,7 @@ class Echoes:
             is_audio=situation.chain.is_audio,
             carrier_in_band=self._band_hz[0] < keyed.frequency_hz < self._band_hz[1],
             tone_heard=keyed.id in self._watch.own.heard,
+            carrier_problem=situation.carrier_problem,
             by_wsjtx=keyed.source == "wsjtx",
             echo_early_s=self._watch.own.echo_early_s,
             hand_keyed=keyed.source == FROM_LEAKAGE,

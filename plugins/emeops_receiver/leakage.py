@@ -48,7 +48,7 @@ class Leakage:
         for keyed in self.watch.push(
             block, Expected.of(situation.prediction, situation.transmit_hz, reported)
         ):
-            yield _transmission(keyed, block.end_s)
+            yield _transmission(keyed, block.end_s, carrier_known=not situation.carrier_problem)
         self._note_latency()
 
     def _note_latency(self) -> None:
@@ -62,12 +62,12 @@ class Leakage:
             self._late_s.append(tone.start_s - keyed.start_s)
 
 
-def _transmission(keyed: Keyed, now_s: float) -> Transmission:
+def _transmission(keyed: Keyed, now_s: float, carrier_known: bool) -> Transmission:
     return Transmission(
         time=to_datetime(now_s),
         id=keyed.id,
         start=to_datetime(keyed.start_s),
         end=None if keyed.end_s == keyed.start_s + LONGEST_KEY_S else to_datetime(keyed.end_s),
-        frequency_hz=keyed.frequency_hz,
+        frequency_hz=keyed.frequency_hz if carrier_known else None,
         source=FROM_LEAKAGE,
     )

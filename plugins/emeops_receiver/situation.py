@@ -132,6 +132,11 @@ class Situation:
         rig = self.rig
         return (rig.transmit_air_hz if rig and rig.connected else None) or self.station.radio.frequency_hz
 
+    @property
+    def carrier_problem(self) -> str:
+        """Why `transmit_hz` is not where the rig transmits, with the cure; nothing if it is."""
+        return self.rig.carrier_problem if self.rig else ""
+
     def curve(self, time_s: float) -> Curve | None:
         curve = self.prediction.curve if self.prediction else None
         return curve if curve and curve.covers(time_s) else None

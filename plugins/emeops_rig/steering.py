@@ -13,6 +13,7 @@ from emeops.messages.prediction import Prediction
 from emeops.messages.receiver import ReceiverState
 from emeops.messages.rig import MODE_NAMES, DopplerMode, KeyerState, PlannedPulse, RigState
 from emeops.plugin import Context
+from emeops.station._bands import OTHER_BAND_HZ as OTHER_BAND_HZ
 from emeops.times import to_datetime, to_seconds
 from emeops_rig import _words, doppler
 from emeops_rig._controls import Controls
@@ -28,7 +29,6 @@ POLL_S = 0.1
 REPEAT_S = 0.25
 DAEMON_STALE_S = 1.0
 KEYER_STALE_S = 2.0  # by then its guard has unkeyed
-OTHER_BAND_HZ = 5e6
 LONGEST_HOLD_S = 5.0  # unused, and kept for programs that import it
 _RECEIVER_STALE_S = 3.0
 _DISTURBING_LAG_HZ = 10.0  # a VFO B that is heard when set may lag by the step of most such rigs
@@ -354,6 +354,7 @@ class Steering:
                 "transmit_air_hz": self._carrier_hz(tuner),
                 "transmitting": tuner.transmitting or self._keyed(),
                 "split": tuner.split,
+                "step_hz": self._step_hz(tuner),
                 "carrier_problem": _words.carrier_problem(tuner),
                 "receive_mode": tuner.panel.mode,
                 "learned": _words.learned(

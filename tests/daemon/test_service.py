@@ -91,6 +91,16 @@ def test_a_hand_keyed_box_grows_until_key_up_and_uses_the_rigs_carrier(daemon):
     assert client.wait_for(EchoBox, lambda box: not box.growing).transmit_hz == 10368.097e6
 
 
+def test_a_box_owns_up_to_a_carrier_that_the_rig_cannot_tell_unless_one_is_named(daemon):
+    client = daemon().client
+    start = client.now()
+    client.publish(RigState(time=start, connected=True, mode="cfom", carrier_problem="XIT is on."))
+    client.publish(Transmission(time=start, id="key", start=start))
+    assert not client.wait_for(EchoBox, lambda box: box.transmit_end > start).carrier_known
+    client.publish(Transmission(time=start, id="key", start=start, end=client.now(), frequency_hz=10368.2e6))
+    assert client.wait_for(EchoBox, lambda box: not box.growing).carrier_known
+
+
 def test_the_dishs_real_position_feeds_the_aim_only_while_it_is_fresh(daemon):
     client = daemon().client
     dish = RotatorState(

@@ -213,3 +213,10 @@ def test_across_bands_the_transmit_frequency_is_checked_and_named():
         station.rig_says = {"transmit_shift_hz": -16e6}
         station.run(1)
         assert not station.arm() and station.state.band == "13 cm (2304.1 MHz)"
+
+
+@pytest.mark.parametrize(("shift", "is_flagged"), [("16 MHz", False), ("-16 MHz", True), ("wrong", False)])
+def test_the_warning_is_for_the_shifted_frequency(shift, is_flagged):
+    file = on("2304.1 MHz", f'{SERIAL}\n[plugins.rig]\ntransmit_shift = "{shift}"')
+    assert out_of_band_warning(file).startswith("With transmit_shift, 2288.1 MHz is outside") == is_flagged
+    assert bool(out_of_band_warning(file)) == is_flagged

@@ -46,6 +46,13 @@ def test_draws_are_uniform_independent_and_on_the_step(tmp_path):
     assert stats.chi2_contingency(pairs).pvalue > 0.01
 
 
+def test_hops_follow_a_coarser_step_that_the_rig_has_shown(tmp_path):
+    hopper = hopper_of(tmp_path, HOPPING + "[plugins.rig]")
+    rig = RigState(time=to_datetime(START_S), connected=True, mode="own-echo", step_hz=100)
+    hopper.follow(START_S, AIR_HZ, rig, sending=False)
+    assert {hopper.draw_hz() for _ in range(100)} == {-200, -100, 0, 100, 200}
+
+
 def test_a_keyer_that_does_not_hop_still_sends_when_the_echo_is_outside_the_band(tmp_path):
     hopper, prediction = hopper_of(tmp_path, SIMULATOR), predictor(HOME).predict(START_S)
     hopper.follow(START_S, prediction.frequency_hz, None, sending=False)

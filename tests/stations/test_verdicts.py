@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from emeops.errors import InputError
+from emeops.messages.echoes import Transmission
 from emeops.messages.log import Measurement
 from emeops.times import to_seconds
 from tests.receiver.bench import levels_db
-from tests.stations.bench import analyzed, live
+from tests.stations.bench import Bench, analyzed, live
 from tests.stations.description import Birdie, Setup
 from tests.stations.synthesis import Synthesis
 
@@ -178,3 +179,17 @@ def test_the_causes_of_an_overdue_echo_follow_the_evidence(said):
     assert said(silent).causes[0] == "no-leakage"
     assert said(silent, leakage_db=10).causes[0] == "faraday"
     assert not said(silent, predicted_db=-34, leakage_db=10).causes
+
+
+def test_a_carrier_that_the_rig_cannot_tell_heads_the_reasons_for_no_echo():
+    def switch_xit_on(bench):
+        rig = bench.situation.rig
+        bench.situation.rig = rig and msgspec.structs.replace(rig, carrier_problem="Switch XIT off.")
+
+    setup = replace(CW, snr_db=None, predicted_db=-10, keying="hand", sidetone_db=20.0, rig=True)
+    bench = Bench(setup)
+    bench.receiver.hear = lambda message, hear=bench.receiver.hear: (hear(message), switch_xit_on(bench))
+    verdict = bench.run().verdict
+    assert (verdict.notes[0].name, verdict.notes[0].cure) == ("carrier-unknown", "Switch XIT off.")
+    assert verdict.causes[0].name == "carrier-unknown"
+    assert [sent.frequency_hz for sent in bench.sent[Transmission]] == [None] * 2 * setup.pulses

@@ -52,6 +52,7 @@ export function addBox({ box, start_doppler_hz, end_doppler_hz, snr_db }) {
     start_s: seconds(box.start),
     end_s: seconds(box.end),
     growing: box.growing,
+    carrier_known: box.carrier_known,
   });
 }
 

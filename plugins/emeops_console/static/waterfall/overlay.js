@@ -92,7 +92,8 @@ export function drawOverlay(canvas, left, view, axis, prediction, carrierHz) {
   for (const box of boxes.values()) {
     if (view.y(box.end_s) > view.height || view.y(box.transmit_start_s) < 0) continue;
     drawTransmission(pen, view, box);
-    drawBox(pen, view, box);
+    if (box.carrier_known) drawBox(pen, view, box);
+    else plate(pen, "Echo due, but the transmit frequency is not known", 28, view.y(box.start_s) - 8, COLOUR.text);
   }
   pen.restore();
 }
