@@ -16,6 +16,7 @@ from emeops.station.units import format_frequency, parse_quantity
 _WIDEST_RATIO = 1.25
 BAND_TOLERANCE = 0.1  # wide enough for 50 to 54 MHz and 2304 to 2424 MHz, and no two bands are closer
 OTHER_BAND_HZ = 5e6  # a dial further from where the station file leads is not on this station
+_IF_SLACK_HZ = 1e6  # an IF often starts at a band's edge, and the Doppler at 122 GHz takes it over
 _RANGE = re.compile(r"(\d.*?)\s*(?:to|\.{2,}|…|[-−–—])\s*(\d[\d.,_' ]*(.*))", re.IGNORECASE)
 _EXAMPLE = 'Write a range like "1296 to 1298 MHz", a band like "23 cm", or a list like ["23 cm", "13 cm"].'
 CURE = "Correct the frequency, or give the range that your licence allows as bands in [plugins.keyer]."
@@ -120,6 +121,11 @@ def outside(frequency_hz: float, bands: tuple[Band, ...]) -> str:
     nearest = min(bands, key=lambda b: min(abs(frequency_hz - b.low_hz), abs(frequency_hz - b.high_hz)))
     which = "the amateur bands" if bands is AMATEUR_BANDS else "the bands in [plugins.keyer]"
     return f"{format_frequency(frequency_hz)} is outside {which}. The nearest is {nearest}."
+
+
+def is_odd_if(dial_hz: float) -> bool:
+    """Tell whether an IF lies further outside the amateur bands than the Doppler could take it."""
+    return not any(b.low_hz - _IF_SLACK_HZ <= dial_hz <= b.high_hz + _IF_SLACK_HZ for b in AMATEUR_BANDS)
 
 
 def odd_if_warning(station: Station) -> str:

@@ -7,7 +7,7 @@ from emeops.devices.link import DeviceError
 from emeops.devices.ports import refuse_shared_port, require_port
 from emeops.devices.rigctld import Rigctld
 from emeops.plugin import Finding, Level
-from emeops.station._bands import AMATEUR_BANDS, outside
+from emeops.station._bands import is_odd_if
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.station.settings import StationFile
 from emeops.station.units import format_frequency
@@ -28,12 +28,12 @@ def check(file: StationFile, settings: RigSettings) -> Iterator[Finding]:
             "If WSJT-X controls this rig too, each program takes the other's steps for the knob.",
             'Use mode = "observe", or set Rig to None in WSJT-X.',
         )
-    if problem := DialPlan(file.station, settings, file.station.radio.frequency_hz).problem:
-        yield Finding("error", problem)
-    elif settings.transmit_shift_hz and (
-        cause := outside(file.station.radio.frequency_hz + settings.transmit_shift_hz, AMATEUR_BANDS)
-    ):
-        yield Finding("warning", f"The transmit frequency {cause}", "Check the sign of transmit_shift.")
+    plan = DialPlan(file.station, settings, file.station.radio.frequency_hz)
+    if plan.problem:
+        yield Finding("error", plan.problem)
+    elif plan.needs_split and is_odd_if(dial_hz := plan.transmit_dial_hz()):
+        text = f"The transmit dial, {format_frequency(dial_hz)}, is outside the amateur bands."
+        yield Finding("warning", text, "Check transmit_lo, and the sign of transmit_shift.")
     elif warning := _words.unheard_echo(settings, mode):
         yield Finding("warning", warning)
     try:

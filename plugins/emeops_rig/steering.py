@@ -31,6 +31,7 @@ DAEMON_STALE_S = 1.0
 KEYER_STALE_S = 2.0  # by then its guard has unkeyed
 LONGEST_HOLD_S = 5.0  # unused, and kept for programs that import it
 _RECEIVER_STALE_S = 3.0
+_LAST_LOOK_S = 0.05  # before a pulse; two questions take that long at 9600 baud
 _DISTURBING_LAG_HZ = 10.0  # a VFO B that is heard when set may lag by the step of most such rigs
 _REST_DELAYS = 3  # a turn is lost while a write is on its way, so a slow rig rests for twice as long as that
 
@@ -75,7 +76,7 @@ class Steering:
                 if pulse != self._pulse_seen or time.monotonic() >= self._next_poll_s:
                     self._pulse_seen = pulse
                     self._turn(pulse)
-                    self._next_poll_s = time.monotonic() + POLL_S
+                    self._next_poll_s = time.monotonic() + (_LAST_LOOK_S if self._ready_for else POLL_S)
         finally:
             self._device.close()
 
@@ -105,6 +106,11 @@ class Steering:
                 self._attend(tuner, pulse)
             else:
                 self._problem = self._device.problem
+        elif (tuner := self._tuner()) and self._may_still_look(pulse):
+            try:
+                tuner.read()
+            except DeviceError as error:
+                self._lose(tuner, error)
         tuner = self._tuner()
         self._controls.retuning &= tuner is not None and (tuner.is_moving or self._knob.in_hand)
         if (
@@ -137,12 +143,20 @@ class Steering:
         except _Held as reason:
             self._problem = str(reason)
         except DeviceError as error:
-            self._problem = str(error)
-            if self._settings.is_serial and isinstance(error, RequestFailed):
-                # Keep the port of a rig that is merely off: each opening would raise RTS and DTR again.
-                self._device.device = Tuner(tuner.rig, self._publish)
-            else:
-                self._device.drop(error)
+            self._lose(tuner, error)
+
+    def _may_still_look(self, pulse: PlannedPulse) -> bool:
+        """Tell whether a rig that is ready can be read once more, for the keyer to see a late retune."""
+        left_s = (to_seconds(pulse.start) - self._client.now_s()) / self._speed()
+        return left_s > _LAST_LOOK_S and not self._keyed()
+
+    def _lose(self, tuner: Tuner, error: DeviceError) -> None:
+        self._problem = str(error)
+        if self._settings.is_serial and isinstance(error, RequestFailed):
+            # Keep the port of a rig that is merely off: each opening would raise RTS and DTR again.
+            self._device.device = Tuner(tuner.rig, self._publish)
+        else:
+            self._device.drop(error)
 
     def _warning(self, tuner: Tuner) -> str:
         if problem := _words.carrier_problem(tuner):

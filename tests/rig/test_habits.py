@@ -253,7 +253,7 @@ def test_what_cannot_work_across_bands_is_said(monkeypatch, keys, words):
 
 @pytest.mark.parametrize(
     ("shift", "words"),
-    [("182 MHz", "10550.1 MHz is outside"), ("82 MHz", "cannot be heard")],
+    [("182 MHz", "is outside the amateur bands"), ("2 MHz", "cannot be heard")],
 )
 def test_doctor_checks_the_transmit_shift(tmp_path, shift, words):
     keys = f'[plugins.rig]\nbackend = "simulator"\n{OWN_ECHO}transmit_shift = "{shift}"'
