@@ -13,9 +13,11 @@ from emeops.errors import InputError
 from emeops.measure._advice import causes, notes
 from emeops.measure._chain import WIDEST_SEARCH_HZ
 from emeops.measure._transmissions import PROMPT_S
+from emeops.recordings._auxi import _but_for_zone_s
 from emeops.recordings._dashes import find_dashes
 from emeops.recordings.analysis import Analysis, Outcome, regular_pulses
 from emeops.recordings.files import Hints, open_recording
+from emeops.recordings.names import _past_the_hour_s
 from emeops.recordings.recording import Recording, Sent
 from emeops.recordings.timeline import TONE_HZ, Timeline
 from emeops.station._plugin_tables import plugin_table
@@ -123,12 +125,16 @@ def analyze(
         transmissions = find_dashes(timeline, station)
     elif first_s is not None and length_s is not None:
         _check_train(length_s, period_s)
+        if recording.segments[0].start_s is None:
+            _check_local_time(path, first_s)
         timeline = placed(first_s)
         transmissions = regular_pulses(timeline, first_s, length_s, period_s, pulses)
     if not transmissions and (first_s is None or length_s is None):
+        missing = "" if untold else f"{'--tx-start' if first_s is None else '--tx-length'} is missing. "
         raise InputError(
-            "Say when you transmitted, like --tx-start 2026-03-28T21:30:00Z --tx-length 2.3s --period 6s. "
-            "A hand key is found without that if the recording has a time, and holds its leakage or sidetone."
+            f"{missing}Say when you transmitted, like --tx-start 2026-03-28T21:30:00Z --tx-length 2.3s "
+            "--period 6s. A hand key is found without that if the recording has a time, and holds its "
+            "leakage or sidetone."
         )
     transmissions = transmissions[:pulses]
     timeline.chain.search_hz = _search_hz(search)
@@ -160,6 +166,18 @@ def analyze(
         print_json(reports.as_json(report))
     else:
         reports.show(report)
+
+
+def _check_local_time(path: Path, first_s: float) -> None:
+    """Ask for the start if the local time in the file's name shows that it is not the first pulse's."""
+    past_s = _past_the_hour_s(path.stem)
+    if past_s is None or abs(_but_for_zone_s(first_s % 3600 - past_s)) < 1:
+        return
+    likely = format_time(first_s - (first_s - past_s) % 3600, "milliseconds" if past_s % 1 else "seconds")
+    raise InputError(
+        f"When did {path.name} begin? Its name may have local time, but shows that it did not begin with "
+        f"the first pulse. Give the UTC of its first sample, like --start {likely}."
+    )
 
 
 def _rig_audio(file: StationFile, recording: Recording) -> tuple[float, bool]:

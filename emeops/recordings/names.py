@@ -10,6 +10,7 @@ _KIWI = re.compile(r"(\d{8})T(\d{6})Z_(\d{1,12})_(?:.*_)?(?:iq|usb)")
 _SDRANGEL = re.compile(r"(\d{4})-(\d\d)-(\d\d)T(\d\d)_(\d\d)_(\d\d)_(\d{3})(?!\d)")
 # Its time is local, and its month is in the computer's language.
 _SDR_CONSOLE = re.compile(r"\d\d-[^\s\d-]+-\d{4} \d\d(\d\d)(\d\d[.,]\d{3}) (\d{1,6}[.,]\d{3})MHz")
+_SDRPP = re.compile(r"Hz_\d\d-(\d\d)-(\d\d)_\d\d-\d\d-\d{4}")  # local too, unless it was set to UTC
 # A time in a name counts only where it is known to be UTC: marked Z, or in the form of a program
 # that writes no other.
 _UTC_TIME = re.compile(r"(?<!\d)(\d{8})[_T](\d{6})Z")
@@ -51,9 +52,9 @@ def gqrx_rate_hz(stem: str) -> float | None:
 
 
 def _past_the_hour_s(stem: str) -> float | None:
-    """Return the minutes and seconds of the local time in one of SDR Console's names."""
-    console = _SDR_CONSOLE.search(stem)
-    return int(console[1]) * 60 + float(console[2].replace(",", ".")) if console else None
+    """Return the minutes and seconds of the local time in a name made by SDR Console or SDR++."""
+    local = _SDR_CONSOLE.search(stem) or _SDRPP.search(stem)
+    return int(local[1]) * 60 + float(local[2].replace(",", ".")) if local else None
 
 
 def _caveat_of_name(stem: str) -> str:

@@ -1,5 +1,6 @@
 """The rotator on the bus: the operator's commands and stop, and what resumes after a restart."""
 
+import math
 import time
 from typing import Any
 
@@ -26,6 +27,7 @@ from emeops_rotator.tracker import STEP_S, Moment, Tracker
 
 STALE_S = 2.0
 RESUME_S = 60.0  # after a longer absence someone may be working on the dish
+_LONGEST_DELAY_S = 2.72  # of an echo, at apogee
 _FASTEST_POLL_S = 0.05
 
 
@@ -59,6 +61,7 @@ class Service:
         self._tick = tick
         self._state = snapshot.state
         self._doubted: State | None = None
+        self._keyed_s = -math.inf  # when the station was last seen to transmit
         self._last = snapshot.rotator  # of the process before this one
         self._driver = Driver(self._connect, self._client.now_s, self._settings.poll_s)
         self._tracker = Tracker(self._settings, self._driver)
@@ -130,6 +133,11 @@ class Service:
             self._halt_if_moving()
         self._state = state
         doubted = state is self._doubted or (client.latest(Tick) or self._tick).epoch != self._tick.epoch
+        transmitting = bool((keyer and not keyer.receiving) or (rig and rig.transmitting))
+        self._keyed_s = client.now_s() if transmitting else self._keyed_s
+        # A hand key gets no echo box unless a receiver hears it.
+        after_over = 0 <= client.now_s() - self._keyed_s < _LONGEST_DELAY_S + STEP_S
+        box = client.latest(EchoBox)
         return Moment(
             time_s=client.now_s(),
             real_s=time.monotonic(),
@@ -138,8 +146,9 @@ class Service:
             fresh=client.fresh(Prediction, STALE_S) is not None and not doubted,
             simulated=self._tick.simulated,
             speed=self._tick.speed,
-            transmitting=bool((keyer and not keyer.receiving) or (rig and rig.transmitting)),
-            echo_due=bool(keyer and keyer.pulse) or _is_under_way(client.latest(EchoBox), client.now_s()),
+            transmitting=transmitting,
+            echo_due=bool(keyer.pulse if keyer and keyer.armed else after_over)
+            or _is_under_way(box, client.now_s()),
         )
 
     def _step(self) -> RotatorState:

@@ -158,6 +158,7 @@ def test_audio_from_a_rig_that_followed_the_doppler(tmp_path):
     ("options", "message"),
     [
         ((), "Say when you transmitted"),
+        (TRAIN[:2], "--tx-length is missing"),
         ((*TRAIN, "--tx-start", "noon"), "--tx-start: 'noon' is not a time"),
         ((*TRAIN, "--tx-start", "2025-03-10T02:00Z"), "runs from 2025-03-10T01:00:00Z"),
         ((*TRAIN, "--tx-length", "0s"), "--tx-length"),
@@ -170,6 +171,19 @@ def test_audio_from_a_rig_that_followed_the_doppler(tmp_path):
 def test_bad_options_are_refused_with_the_cure(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         analyze(on_air(tmp_path), *options)
+
+
+def test_a_local_time_in_the_name_is_asked_about_unless_it_fits_the_first_pulse(tmp_path):
+    values, zero_hz, _ = received()
+
+    def named(clock):
+        path = tmp_path / f"baseband_{zero_hz:.0f}Hz_{clock}_10-03-2025.wav"
+        soundfile.write(path, np.column_stack([values.real, values.imag]), RATE_HZ, "FLOAT")
+        return path
+
+    assert_found(analyze(named("06-00-00"), *TRAIN, "--json"))
+    with pytest.raises(InputError, match="--start 2025-03-10T00:59:40Z"):
+        analyze(named("01-59-40"), *TRAIN)
 
 
 def test_memory_does_not_grow_with_the_recording(tmp_path):

@@ -12,6 +12,7 @@ from emeops.errors import InputError
 from emeops.messages.daemon import Status
 from emeops.messages.echoes import EchoBox, Transmission
 from emeops.messages.prediction import Prediction
+from emeops.messages.rig import RigState
 from emeops.messages.rotator import RotatorState
 from emeops.station.model import Aim
 from emeops.times import parse_time
@@ -180,3 +181,16 @@ def test_between_overs_a_new_aim_waits_for_the_end_of_the_echo(daemon):
     client.publish(Transmission(time=client.now(), id="over", start=start, end=client.now()))
     moved = state_when(running, lambda state: state.commanded != held.commanded)
     assert moved.time >= client.latest(EchoBox).end
+
+
+def test_between_overs_the_dish_waits_for_the_echo_of_a_hand_key_that_only_the_rig_sees(daemon):
+    running = daemon(f'{SIMULATOR}simulator.track = "moon"\nbetween_overs = true\n')
+    client = running.client
+    state_when(running, lambda state: state.on_target)
+    client.publish(RigState(time=client.now(), connected=True, mode="observe", transmitting=True))
+    client.set(aim={"up": 2})
+    held = state_when(running, lambda state: "waits for a gap" in state.detail)
+    key_up = client.now()
+    client.publish(RigState(time=key_up, connected=True, mode="observe"))
+    moved = state_when(running, lambda state: state.commanded != held.commanded)
+    assert (moved.time - key_up).total_seconds() > client.latest(Prediction).echo.delay_s
