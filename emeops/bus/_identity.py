@@ -63,13 +63,13 @@ def is_source(path: Path, origin: Origin) -> bool:
         return False
 
 
-def difference(file: StationFile, origin: Origin, ignoring: str = "") -> str:
-    """Name the first trait in which the file differs from the daemon's, or nothing.
+def difference(file: StationFile, origin: Origin, ignoring: str = "", of: str = "") -> str:
+    """Name the first trait in which the file differs from the daemon's, or nothing; `of` one plugin if named.
 
     A trait that only one of them has is no difference: each computer's copy lists its own plugins.
     """
     for name, here in origin_of(file).traits.items():
-        if (there := origin.traits.get(name, here)) != here and name != ignoring:
+        if (there := origin.traits.get(name, here)) != here and name != ignoring and name.startswith(of):
             return f"its {name} is {here}, not {there}"
     return ""
 

@@ -85,7 +85,14 @@ class _Inquiry:
         found = [look() for name, look in parts.items() if name in status.plugins]
         if "keyer" not in status.plugins:
             found.append(_without_keyer(status, whole_station))
+        elif whole_station and "rig" not in status.plugins:
+            found.append(self._unseen_hand_key())
         return [outcome for outcome in found if outcome]
+
+    def _unseen_hand_key(self) -> Outcome | None:
+        keyer = self._since(KeyerState)
+        text = "With no rig plugin, a hand key would not be seen."
+        return Outcome(safe=True, text=text) if keyer and not keyer.simulated else None
 
     def _keyer(self, status: Status) -> Outcome:
         keyer = self._since(KeyerState)

@@ -10,7 +10,7 @@ app = typer.Typer()
 @app.command()
 def arm(config: OptionalConfig = None) -> None:
     """Let the keyer transmit echo pulses, until it is disarmed."""
-    with connect(config, ()) as client:
+    with connect(config, (), keying=True) as client:
         answer = client.command("keyer", "arm")
     pulses, warning = (
         ("simulated pulses", "") if answer["simulated"] else ("pulses", ": THE STATION WILL TRANSMIT")

@@ -53,11 +53,13 @@ def connect(
     *,
     check: bool = True,
     timeout_s: float = 5.0,
+    keying: bool = False,
 ) -> "Client":
     """Return a client of the daemon that runs this station file, or station.toml without one.
 
     It raises `InputError` if the daemon runs another station, and `BusError` if none answers. Only a command
     that changes nothing may turn `check` off. With no file at all, the default ports are taken on trust.
+    For `keying`, the file's keyer must still be wired as the running one is.
     """
     from emeops.bus._identity import difference, require_same_station
     from emeops.bus._running import locate
@@ -69,6 +71,8 @@ def connect(
         if check and file:
             state = client.state().state
             require_same_station(file, state)
+            if keying and state.origin and (edit := difference(file, state.origin, of="keyer")):
+                raise InputError(f"Not armed. {file.path.name} has changed: {edit}. Restart `emeops run`.")
             if state.origin and (edit := difference(file, state.origin)):
                 print(f"{file.path.name} has changed: {edit}. That needs a restart.", file=sys.stderr)
         on_refusal.pop_all()

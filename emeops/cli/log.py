@@ -74,6 +74,8 @@ def list_sessions(
     if log or path.exists():
         with _existing(path) as logbook:
             summaries = logbook.sessions()
+    elif waiting := waiting_notice(path):
+        print(waiting, file=sys.stderr)
     if as_json:
         print_json(summaries[-limit:])
         return

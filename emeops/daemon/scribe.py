@@ -46,7 +46,7 @@ class Scribe:
 
     def close(self) -> None:
         def finish() -> None:
-            if self._carryover.is_unsettled:
+            if not self._carryover.is_empty:
                 with suppress(Busy):
                     self._using(lambda logbook: None)
             self._carryover.close()
@@ -68,6 +68,7 @@ class Scribe:
     def _using(self, job: Callable[[Logbook], T]) -> T:
         try:
             with Logbook(self._path) as logbook:
+                self._carryover.verify(logbook)
                 written = self._carryover.settle(logbook)
                 result = job(logbook)
                 written += self._carryover.settle(logbook)
@@ -78,7 +79,9 @@ class Scribe:
             raise Busy(error) from None
         if written:
             logger.warning(
-                "%s was moved or deleted. A new one has the latest %d entries.", self._path, written
+                "%s was moved, deleted or overwritten. The latest %d entries are in it again.",
+                self._path,
+                written,
             )
         return result
 

@@ -312,6 +312,7 @@ class Daemon:
             self._boxes.recent,
         )
         (rig, _), (rotator, age_s) = self._devices.last(RigState), self._devices.last(RotatorState)
+        keyer, _ = self._devices.last(KeyerState)
         return lambda: requests.Snapshot(
             state=state,
             prediction=predict(time_s),
@@ -320,4 +321,5 @@ class Daemon:
             rig=rig,
             rotator=rotator,
             rotator_age_s=age_s,
+            keyer=keyer,
         )

@@ -1,4 +1,4 @@
-"""The latest entries, kept to be written again if the file that took them ceases to exist.
+"""The latest entries, kept to be written again if the file that took them is lost or overwritten.
 
 A move to another disk is a copy and then a deletion, so what is logged between the two is in neither file.
 """
@@ -25,19 +25,30 @@ class Carryover:
         self._recent: deque[tuple[Session, bytes]] = deque(maxlen=KEPT)
         self._file: os.stat_result | None = None  # that which holds them
         self._descriptor: int | None = None
+        self._newest = ""  # the id of the last entry that went into it
         self._owed = False  # that file is gone, and they have yet to be written again
 
     def close(self) -> None:
         if self._descriptor is not None:
             os.close(self._descriptor)
-        self._file = self._descriptor = None
+        self._file, self._descriptor, self._newest = None, None, ""
 
     @property
     def is_unsettled(self) -> bool:
         """Any thread may ask."""
         return bool(self._recent) and (self._owed or self._has_left())
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._recent
+
+    def verify(self, logbook: Logbook) -> None:
+        """Notice a file that was emptied, or had an older copy written over it, and so is still in place."""
+        if self._newest and not self._has_left() and logbook.get(self._newest) is None:
+            self._owed = self._owed or not self._has_left()
+
     def remember(self, session: Session, entry: Observation) -> None:
+        self._newest = entry.id
         self._recent.append((session, zlib.compress(msgspec.json.encode(entry))))
 
     def settle(self, logbook: Logbook) -> int:

@@ -9,7 +9,7 @@ from emeops.messages.daemon import State, Status
 from emeops.messages.echoes import EchoBox
 from emeops.messages.log import Observation, Session
 from emeops.messages.prediction import Prediction
-from emeops.messages.rig import RigState
+from emeops.messages.rig import KeyerState, RigState
 from emeops.messages.rotator import RotatorState
 from emeops.station.model import Record, Site
 
@@ -81,3 +81,4 @@ class Snapshot(Record, frozen=True, kw_only=True):
     rig: RigState | None = None
     rotator: RotatorState | None = None
     rotator_age_s: float = 0.0  # real seconds
+    keyer: KeyerState | None = None

@@ -3,7 +3,15 @@
 import re
 
 from emeops.messages.rig import RigState
-from emeops.station._bands import AMATEUR_BANDS, CURE, OTHER_BAND_HZ, odd_if_warning, outside, read_bands
+from emeops.station._bands import (
+    AMATEUR_BANDS,
+    CURE,
+    OTHER_BAND_HZ,
+    is_odd_if,
+    odd_if_warning,
+    outside,
+    read_bands,
+)
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.station.model import Station
 from emeops.station.units import format_frequency, format_quantity
@@ -51,6 +59,7 @@ class CarrierCheck:
         return (
             self.while_armed(station, rig)
             or self._band("The rig's carrier", _standing_carrier_hz(rig), self._settings.hop_hz)
+            or self._steered_if(rig)
             or self._mode(reading.mode if reading else "")
             or (_left_on_other_band(station, rig) if rig else self._unsteered_dial(station, reading))
         )
@@ -69,7 +78,11 @@ class CarrierCheck:
         """Check what the rig read back for this pulse: by the rig plugin, or else by the guard."""
         mode = (rig.transmit_mode if rig else "") or (reading.mode if reading else "")
         if rig:
-            return self._band("The rig's carrier", rig.transmit_air_hz) or self._mode(mode)
+            return (
+                self._band("The rig's carrier", rig.transmit_air_hz)
+                or self._steered_if(rig)
+                or self._mode(mode)
+            )
         return self._unsteered_dial(station, reading) or self._mode(mode)
 
     def _band(self, what: str, frequency_hz: float | None, hop_hz: float = 0.0) -> str:
@@ -82,6 +95,18 @@ class CarrierCheck:
         ):
             return f"A hop to {cause} Move away from the band's edge, or lessen hop."
         return ""
+
+    def _steered_if(self, rig: RigState | None) -> str:
+        """Check the IF to which emeops itself has tuned a real rig, which a slip in `lo` puts anywhere."""
+        if not (rig and rig.mode != "observe" and self._settings.check_if and self.rig_is_real):
+            return ""
+        dial_hz = rig.transmit_dial_hz if _standing_carrier_hz(rig) else None
+        if dial_hz is None or rig.simulated or not is_odd_if(dial_hz) or not outside(dial_hz, self._bands):
+            return ""
+        return (
+            f"The rig's transmit dial, {format_frequency(dial_hz)}, is in no amateur band. Correct lo or "
+            "transmit_lo. If your transverter's IF really is there, add check_if = false to [plugins.keyer]."
+        )
 
     def _retune(self, what: str, frequency_hz: float, doppler_hz: float = 0.0) -> str:
         armed_hz, limit_hz = self._armed_hz.setdefault(what, frequency_hz), self._settings.max_retune_hz

@@ -41,5 +41,11 @@ class Claim:
             pass  # this disk has no locks
         return ""
 
+    def obstacle(self) -> str:
+        """Say why the rigctld could not be claimed now, without keeping it."""
+        reason = self.take()
+        self.release()
+        return reason
+
     def release(self) -> None:
         self._held.close()

@@ -32,6 +32,11 @@ class Timing:
     delay_s: float  # of the echo
 
 
+def shortest_interval_s(morse: Morse, pulse_s: float, delay_s: float) -> float:
+    """Return the least time from the start of one identification to the end of the next, a pulse between."""
+    return 2 * (morse.length_s + delay_s + _QUIET_S) + pulse_s + _LATE_S
+
+
 class Schedule:
     """With `morse`, a pulse is sent only if the identification would still fit every limit after it."""
 
@@ -107,12 +112,16 @@ class Schedule:
             if whole:
                 self._owed, self._interval_from_s = False, start_s
             return
-        self._owed = True
-        if self._interval_from_s is None:
-            self._interval_from_s = start_s
+        self.owe_identification(start_s)
         # Counting from the plan keeps the period exact, whatever each output's latency.
         on_time = abs(start_s - slot.start_s) < _ON_TIME_S
         self._period_end_s = (slot.start_s if on_time else start_s) + self._settings.period_s
+
+    def owe_identification(self, since_s: float) -> None:
+        """Note that a pulse was sent then, after which the station must be identified."""
+        self._owed = True
+        if self._interval_from_s is None:
+            self._interval_from_s = since_s
 
     def note_key_down(self, start_s: float, length_s: float) -> None:
         """Count a pulse's carrier toward the duty."""

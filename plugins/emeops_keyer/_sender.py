@@ -17,7 +17,7 @@ from emeops_keyer import interlocks
 from emeops_keyer._carrier import CarrierCheck
 from emeops_keyer._hopping import Hopper
 from emeops_keyer._schedule import Schedule, Slot, Timing
-from emeops_keyer.guard.protocol import Progress, Pulse, RigReading
+from emeops_keyer.guard.protocol import NOT_KEYED, Progress, Pulse, RigReading
 from emeops_keyer.limits import pulse_length_s
 from emeops_keyer.lines import Lines
 from emeops_keyer.settings import KeyerSettings
@@ -159,21 +159,26 @@ class Sender:
             return ""
         if progress.on_s is not None and cycle.start_s is None:
             cycle.on_s, cycle.start_s = progress.on_s, self._station_s(progress.on_s)
+            if (rig := self._client.latest(RigState)) and rig.ready_for == cycle.plan.id:
+                cycle.frequency_hz = rig.transmit_air_hz or cycle.frequency_hz  # the knob may have moved it
             self._report(cycle, cycle.slot.length_s)
             self.pulses += not cycle.slot.morse
         if not progress.done:
             return progress.fault
-        self.end(progress.off_s or report.time_s, whole=progress.whole)
+        self.end(progress.off_s or report.time_s, whole=progress.whole, sent=progress.fault != NOT_KEYED)
         return progress.fault or ("" if cycle.slot.morse else self._long_key_down(progress))
 
-    def end(self, off_s: float, *, whole: bool = False) -> None:
-        """Close the account of a carrier that ended at `off_s` on `time.monotonic()`."""
+    def end(self, off_s: float, *, whole: bool = False, sent: bool = True) -> None:
+        """Close the account of a carrier that ended at `off_s` on `time.monotonic()`.
+
+        One that was not `sent` is reported with no length, so that it is not measured. It still counts.
+        """
         cycle, self._cycle = self._cycle, None
         if cycle is None or cycle.start_s is None:
             return
         down_s = max(off_s - cycle.on_s, 0.0)
         length_s = down_s * self.speed
-        self._report(cycle, length_s)
+        self._report(cycle, length_s if sent else 0.0)
         # Worked out afresh, since the clock may have stepped in the pulse.
         start_s = self._station_s(cycle.on_s)
         if not cycle.slot.morse:

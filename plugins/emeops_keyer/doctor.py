@@ -14,6 +14,7 @@ from emeops.station.settings import StationFile
 from emeops_keyer import _hopping
 from emeops_keyer._carrier import mode_problem
 from emeops_keyer._morse import identification
+from emeops_keyer._schedule import shortest_interval_s
 from emeops_keyer.guard.protocol import NO_PTT
 from emeops_keyer.guard.switches import RIGCTLD_TIMEOUT_S
 from emeops_keyer.limits import pulse_length_s
@@ -65,6 +66,10 @@ def _timing(settings: KeyerSettings) -> Iterator[Finding]:
 def _identification(file: StationFile, settings: KeyerSettings) -> Finding:
     morse, obstacle = identification(settings, file.station.callsign)
     if morse and settings.identify_every_s:
+        least_s = shortest_interval_s(morse, settings.pulse_s, _PERIGEE_DELAY_S)
+        if settings.identify_every_s < least_s:
+            text = f"With a pulse between, {morse.text} in Morse cannot be repeated within {least_s:.0f} s."
+            return Finding("warning", text, "Lengthen identify_every, or raise morse_wpm.")
         every = f"{settings.identify_every_s / 60:.3g} min"
         return Finding("ok", f"The keyer sends {morse.text} in Morse every {every}, and when it finishes.")
     return obstacle or Finding("ok", "The keyer does not identify the station, but reminds you to.")

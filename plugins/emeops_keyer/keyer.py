@@ -3,7 +3,9 @@
 import logging
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from msgspec.structs import replace
@@ -65,10 +67,12 @@ class Keyer:
         self._deaf_until_s = self._published_s = -math.inf
 
     def _recall_pulses(self) -> None:
-        """Count what an earlier keyer sent toward the duty, since a crash does not cool the amplifier."""
+        """Take over an earlier keyer's duty and its debt of a callsign, which a crash does not clear."""
         with suppress(BusError, InputError):
             known = self._client.state()
             health = known.status.plugins.get(self._context.name)
+            if known.keyer and (known.keyer.reminder or (known.keyer.armed and known.keyer.pulses)):
+                self._schedule.owe_identification(self._client.now_s())
             # Only the daemon's own keyer is sure to have had these settings.
             for box in known.boxes if health and health.restarts and not self._tick.simulated else ():
                 start_s, end_s = box.transmit_start.timestamp(), box.transmit_end.timestamp()
@@ -255,23 +259,31 @@ def run(context: Context[KeyerSettings]) -> None:
         if context.settings.port:
             refuse_shared_port(context.file, context.name, context.settings.port)
     except DeviceError as clash:
-        _stay_disarmed(context, str(clash))
+        _stay_disarmed(context, partial(str, clash), "error")
         return
-    lines = Lines(context.settings.wiring(context.file))
+    wiring = context.settings.wiring(context.file)
+    # A guard begins by unkeying, which would cut the pulse of a station that shares this rigctld.
+    _stay_disarmed(context, Claim(wiring).obstacle, "warning")
+    if context.stopping.is_set():
+        return
+    lines = Lines(wiring)
     try:
         Keyer(context, lines).run()
     finally:
         lines.close()
 
 
-def _stay_disarmed(context: Context[KeyerSettings], reason: str) -> None:
+def _stay_disarmed(context: Context[KeyerSettings], obstacle: Callable[[], str], level: Level) -> None:
+    """Refuse to be armed for as long as `obstacle` gives a reason."""
+
     def refuse(_: dict[str, Any]) -> None:
         raise InputError(f"Not armed. {reason}")
 
-    context.report("error", reason)
-    while not context.stopping.wait(REPEAT_S):
+    while (reason := obstacle()) and not context.stopping.is_set():
+        context.report(level, reason)
         now = context.client.now()
         context.client.publish(
             KeyerState(time=now, armed=False, keyed=False, reason=reason, outputs_known=False)
         )
         list(context.poll(0, {"arm": refuse, "disarm": lambda _: None, "finish": refuse}))
+        time.sleep(REPEAT_S)

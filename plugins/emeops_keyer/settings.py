@@ -42,6 +42,7 @@ class KeyerSettings(Record, frozen=True, kw_only=True):
     bands: tuple[str, ...] = ()  # ranges or bands' names; none: every amateur band
     max_retune_hz: Annotated[float, Meta(ge=0, le=5e6)] = 100e3  # from where it was armed
     check_mode: bool = True
+    check_if: bool = True
 
     identify_every_s: Annotated[float, Meta(ge=10, le=3600)] | None = None  # None: the operator identifies
     morse_wpm: Annotated[int, Meta(ge=5, le=30)] = 20

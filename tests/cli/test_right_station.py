@@ -180,3 +180,10 @@ def test_init_and_doctor_flag_a_frequency_outside_the_bands(tmp_path):
         file = load_station_file(write_station(tmp_path, table, STATION.replace("10368.1", "1926.1")))
         findings = [finding for _, finding in check_station(file, parse_time(MOON_UP))]
         assert [each.level for each in findings if "outside the amateur bands" in each.text][:1] == [level]
+
+
+def test_arming_is_refused_once_the_file_names_another_keyer(daemon):
+    running = daemon('[plugins.keyer]\nbackend = "simulator"\n')
+    running.path.write_text(running.path.read_text().replace('"simulator"', '"rigctld"'))
+    refused = run_cli("arm", "-c", running.path)
+    assert refused.returncode == 2 and "its keyer backend is rigctld, not simulator" in refused.stderr

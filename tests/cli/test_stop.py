@@ -134,6 +134,7 @@ def rig(**changes):
         ("keyer", [keyer(outputs_known=False)], False, "cannot reach its outputs"),
         ("keyer rig", [keyer(), rig(transmitting=True)], False, "The rig is still transmitting"),
         ("keyer rig", [keyer()], True, "a hand key would not be seen"),
+        ("keyer", [keyer()], True, "With no rig plugin, a hand key would not be seen"),
         ("rotator", [dish(connected=False, detail="No cable.")], False, "not confirmed. No cable."),
         ("rotator", [dish(tracking="moon")], False, "cut its power"),
         ("wsjtx", [], False, "its plugin does not answer"),

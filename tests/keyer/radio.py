@@ -28,7 +28,7 @@ class Over:
 class Radio:
     def __init__(self, computer, wiring, frequency_hz, on_ptt=lambda over: None):
         self.computer, self.wiring, self.frequency_hz, self.on_ptt = computer, wiring, frequency_hz, on_ptt
-        self.mode = "FM"
+        self.mode, self.inhibited = "FM", False
         self.cable = "good"  # or "hung", or "cut"
         self.port_holder = None
         self.up, self.overs = set(), []
@@ -93,7 +93,7 @@ class RigctldLink(Link):
             raise ConnectionError("it closed the connection")
         if radio.cable == "hung":
             return
-        if command.startswith("T "):
+        if command.startswith("T ") and not radio.inhibited:
             radio.switch("rigctld", command == "T 1")
         self._reply += {
             "\\chk_vfo": "0\n",

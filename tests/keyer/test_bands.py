@@ -1,6 +1,7 @@
 """The keyer transmits only in band, near where it was armed, and only if that makes a carrier."""
 
 import re
+from datetime import timedelta
 
 import pytest
 
@@ -159,6 +160,7 @@ def test_a_rigctld_is_armed_by_one_station_at_a_time():
     file = station_file(RIGCTLD)
     other = Claim(settings_of(file).wiring(file))
     with VirtualStation(file) as station:
+        assert station.run(10, lambda: station.state and station.state.outputs_known)
         assert not other.take()
         assert "Another station's keyer is armed" in station.arm()
         other.release()
@@ -220,3 +222,45 @@ def test_the_warning_is_for_the_shifted_frequency(shift, is_flagged):
     file = on("2304.1 MHz", f'{SERIAL}\n[plugins.rig]\ntransmit_shift = "{shift}"')
     assert out_of_band_warning(file).startswith("With transmit_shift, 2288.1 MHz is outside") == is_flagged
     assert bool(out_of_band_warning(file)) == is_flagged
+
+
+@pytest.mark.parametrize(
+    ("dial_hz", "keys", "rig", "is_refused"),
+    [
+        (121.5e6, "", "split", True),
+        (153.1e6, "", "one VFO", True),
+        (143.9e6, "", "split", False),
+        (121.5e6, "check_if = false", "split", False),
+        (121.5e6, "", "observe", False),
+    ],
+)
+def test_an_if_in_no_band_to_which_emeops_has_tuned_is_not_keyed(dial_hz, keys, rig, is_refused):
+    with VirtualStation(station_file(SERIAL + keys), rig) as station:
+        station.rig_says = {"transmit_dial_hz": dial_hz}
+        station.run(1)
+        refusal = station.arm()
+        station.run(3)
+        assert ("is in no amateur band" in refusal + station.state.reason) == is_refused
+        assert bool(station.radio.overs) != is_refused
+
+
+def test_a_rig_that_does_not_go_to_transmit_disarms_and_leaves_no_pulse_to_measure():
+    with VirtualStation(station_file(RIGCTLD)) as station:
+        station.radio.inhibited = True
+        assert not station.arm()
+        station.run(10)
+        assert "says that it is receiving" in station.state.reason
+        assert [pulse.end - pulse.start for pulse in station.pulses.values()] == [timedelta(0)]
+
+
+def test_a_keyer_that_starts_beside_an_armed_one_does_not_unkey_their_rigctld():
+    file = station_file(RIGCTLD)
+    other = Claim(settings_of(file).wiring(file))
+    assert not other.take()
+    with VirtualStation(file) as station:
+        station.radio.switch("rigctld", True)
+        station.run(5)
+        assert station.radio.up and "Another station's keyer" in station.command("arm").error
+        station.radio.switch("rigctld", False)
+        other.release()
+        assert not station.arm()

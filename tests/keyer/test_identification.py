@@ -160,3 +160,17 @@ def test_the_receiver_takes_neither_the_morse_nor_its_echo_for_a_hand_key(is_tol
     bench.hear(KeyerState, armed=True, keyed=False)
     bench.play(9, signal)
     assert bool(bench.sent[Transmission]) == bool(bench.logged) == (not is_told)
+
+
+def test_a_keyer_that_replaces_a_killed_one_still_owes_the_callsign():
+    with VirtualStation(station_file(EVERY_MINUTE)) as station:
+        assert not station.arm()
+        station.run(5)
+        station.keyer.kill()
+        station.run(5)
+        assert not station.state.armed and station.state.reminder.startswith("Identify your station")
+
+
+def test_doctor_warns_of_an_interval_that_cannot_be_kept(tmp_path):
+    table = '[plugins.keyer]\nbackend = "simulator"\nidentify_every = "10 s"\nmorse_wpm = 8'
+    assert "cannot be repeated within" in " ".join(findings(tmp_path, "keyer", table))

@@ -192,7 +192,8 @@ def test_the_rig_is_tuned_once_before_keying_and_is_silent_until_the_unkey(real,
             assert back.time < box.start
     commands = relay.commands()
     keyed = commands.index("T 1")
-    assert set(commands[keyed + 1 : commands.index("T 0", keyed)]) <= {"\\chk_vfo"}
+    asked = [each for each in commands[keyed + 1 : commands.index("T 0", keyed)] if each != "\\chk_vfo"]
+    assert asked in ([], ["t"])  # the guard's one question, whether the rig has gone to transmit
 
 
 @pytest.mark.parametrize(("mode", "words"), [("own-echo", "stays on"), ("observe", "is on 145")])

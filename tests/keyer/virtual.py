@@ -82,7 +82,9 @@ class Client:
             for sent in self._station.pulses.values()
         ]
         return SimpleNamespace(
-            boxes=boxes, status=SimpleNamespace(plugins={"keyer": SimpleNamespace(restarts=1)})
+            keyer=self._station.state,
+            boxes=boxes,
+            status=SimpleNamespace(plugins={"keyer": SimpleNamespace(restarts=1)}),
         )
 
     def deliver(self, message):
@@ -284,20 +286,18 @@ class VirtualStation:
                 self.radio.frequency_hz = self.frequency_hz + away_hz + (pulse.hop_hz if pulse else 0.0)
         if self.rig:
             carrier_hz = self.radio.frequency_hz
-            self._publish(
-                RigState(
-                    time=to_datetime(self.now_s()),
-                    connected=not self.rig_lost,
-                    mode="observe" if self.rig == "observe" else "cfom",
-                    split=self.rig == "split",
-                    receive_dial_hz=self.frequency_hz if self.rig == "split" else carrier_hz,
-                    transmit_dial_hz=carrier_hz,
-                    transmit_air_hz=carrier_hz,
-                    ready_for=self._ready_for,
-                    transmit_mode=self.radio.mode if self._ready_for else "",
-                    **self.rig_says,
-                )
+            state = RigState(
+                time=to_datetime(self.now_s()),
+                connected=not self.rig_lost,
+                mode="observe" if self.rig == "observe" else "cfom",
+                split=self.rig == "split",
+                receive_dial_hz=self.frequency_hz if self.rig == "split" else carrier_hz,
+                transmit_dial_hz=carrier_hz,
+                transmit_air_hz=carrier_hz,
+                ready_for=self._ready_for,
+                transmit_mode=self.radio.mode if self._ready_for else "",
             )
+            self._publish(replace(state, **self.rig_says))
 
     def _run_timers(self):
         while True:

@@ -78,6 +78,16 @@ def test_a_deleted_folder_is_made_again_with_the_latest_entries(scribe, path):
     assert held(path) == FIRST | {"echo-3"}
 
 
+@pytest.mark.parametrize("is_emptied", [False, True])
+def test_an_older_copy_or_nothing_written_over_it_costs_no_entry(scribe, path, is_emptied, caplog):
+    older = b"" if is_emptied else path.read_bytes()
+    assert store(scribe, echo(3))
+    path.write_bytes(older)
+    assert store(scribe, echo(4))
+    assert held(path) == FIRST | {"echo-3", "echo-4"}
+    assert "overwritten" in caplog.text
+
+
 @posix
 @pytest.mark.parametrize("what", ["file", "folder"])
 @pytest.mark.parametrize("written", [False, True])

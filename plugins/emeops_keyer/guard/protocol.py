@@ -15,6 +15,9 @@ SERIAL_OUTPUTS = frozenset({"rts", "dtr"})
 CONNECTING = "The keyer is connecting."
 STUCK = "THE TRANSMITTER MAY STILL BE KEYED. Switch it off by hand. The unkey is being retried."
 NO_PTT = "rigctld has no PTT configured, so it would key nothing. Tell it how to key the rig, as with -P RIG."
+NOT_KEYED = (
+    "The rig was keyed, but says that it is receiving. Check its TX inhibit, and what else may unkey it."
+)
 
 M = TypeVar("M")
 

@@ -1,5 +1,6 @@
 """The devices that an output can be on."""
 
+import math
 import os
 import sys
 import time
@@ -9,10 +10,11 @@ from typing import Protocol
 from emeops.devices.hamlib import Refused
 from emeops.devices.link import DeviceError, SerialLink
 from emeops.devices.rigctld import Rigctld
-from emeops_keyer.guard.protocol import NO_PTT, Output, RigReading
+from emeops_keyer.guard.protocol import NO_PTT, NOT_KEYED, Output, RigReading
 
 RIGCTLD_TIMEOUT_S = 1.0
 _STALE_PTT_S = 0.7  # Hamlib's Kenwood back end repeats an old PTT reading for 0.5 s
+_DENIALS = 3  # these span that time too, so that one false reading cannot end a pulse
 
 
 class Switch(Protocol):
@@ -78,10 +80,13 @@ class RigctldSwitch:
         self.harmless = False
         self.obstacle = ""  # why it cannot key, though it is connected
         self._greeted = False
+        self._unconfirmed_s = math.inf  # since when PTT has been on without the rig saying so
+        self._denials = 0
 
     def set(self, output: Output, on: bool) -> None:
         if on:
             self._server.set("T", "1")
+            self._unconfirmed_s, self._denials = time.monotonic(), 0
             return
         deadline_s = time.monotonic() + _STALE_PTT_S
         while True:
@@ -94,11 +99,17 @@ class RigctldSwitch:
             time.sleep(0.05)
 
     def probe(self, keyed: bool) -> None:
-        # While keyed the rig is not asked anything, so that nothing waits ahead of the unkey.
-        if keyed:
-            self._server.ping()
-        else:
+        # While keyed the rig is asked only to confirm that, so that little can wait ahead of the unkey.
+        if not keyed:
             self._server.flag("t")
+        elif time.monotonic() < self._unconfirmed_s + _STALE_PTT_S:
+            self._server.ping()
+        elif self._server.flag("t") is not False:
+            self._unconfirmed_s = math.inf
+        elif (denials := self._denials + 1) < _DENIALS:
+            self._denials = denials
+        else:
+            raise DeviceError(NOT_KEYED)
 
     def read_rig(self, question: str) -> RigReading:
         """Read the transmit VFO. Some rigs swap VFOs audibly for that, so it is not done at every probe."""
