@@ -16,6 +16,7 @@ _FAINT_BIRDIE_DB = -20.0  # a stronger birdie always shows in the quiet time
 _DITHER_HZ = 10.0  # either way
 _LOW_MOON_DEG = 10.0
 _NARROW_BEAM_DEG = 2.0  # what a compass and a spirit level achieve
+_MIRRORED_HZ = 5e3  # of Doppler; with less, the search beyond the window reaches the mirror image
 _PITCHES_HZ = (400.0, 1600.0)  # the CW pitches of rigs, up to WSJT-X's tone
 
 
@@ -190,7 +191,10 @@ def _echo_early(finding: Finding, known: Circumstances) -> Advice | None:
 def _tight_filter(finding: Finding) -> Advice | None:
     if not finding.evidence.flattened:
         return None
-    text = "The filter leaves little plain noise beside the echo. That costs 2 dB, and a loud echo reads low."
+    text = (
+        "The noise is not flat beside the echo, as in a tight filter. That costs 2 dB, and the S/N may be "
+        "several decibels out: low for a loud echo, or high behind an audio peak filter."
+    )
     return Advice(name="tight-filter", text=text, cure="Choose a wider filter, with the echo in its middle.")
 
 
@@ -342,6 +346,14 @@ def _of_the_radio(finding: Finding, known: Circumstances) -> list[tuple[float, A
         text = "Nothing has checked the receiver's frequency, and one that drifts smears a weak echo."
         weight = 0.3 if known.is_audio or known.calibration.checked_by != "nothing" else 0.7
         weighed.append((weight, Advice(name="frequency-unchecked", text=text, cure=_leakage_cure(known))))
+    if not known.tone_heard:
+        text = "Neither leakage nor sidetone has checked when the pulses were sent."
+        cure = "Check the times, the clock and the receiver's latency: they must agree within 0.3 s."
+        weighed.append((0.35, Advice(name="times-unchecked", text=text, cure=cure)))
+    if not known.is_audio and abs(known.prediction.window.centre_hz) > _MIRRORED_HZ:
+        text = "If the spectrum is upside down, the echo lies on the other side of the carrier."
+        cure = "Tune a known signal: if it moves the wrong way, change the sideband or swap I and Q."
+        weighed.append((0.22, Advice(name="inverted", text=text, cure=cure)))
     if finding.result.birdie_hz is not None or finding.result.measurement.refusal:
         text = "A birdie in the window may hide the echo."
         weighed.append((0.5, Advice(name="birdie", text=text, cure="Move the transmitter by 100 Hz.")))

@@ -23,6 +23,8 @@ from emeops.measure.tones import Tone, steady_tones
 
 _ENOUGH_QUIET_S = 0.5  # with less, birdies are also told by their narrowness
 _LINE_CELLS = 10  # an echo whose width times its length is less looks like a line
+_TIE_POWER = 0.2  # small, since a late receiver misplaces the steps that fall in the quiet time
+_PIECES_HZ = 25.0  # two steps of most rigs
 _STILL_HZ = 0.1  # less motion than this in a pulse does not show in its spectrum
 
 
@@ -43,7 +45,7 @@ class _Sighting:
     in_echo: Lines
     in_quiet: Lines
     offsets_hz: Floats  # from the echo's predicted centre
-    heights: Floats  # summed over the echo's time and the quiet time
+    heights: Floats  # in the echo's time, with the quiet time's to break a tie
 
 
 def frames_of(pulse: Pulse, baseband: Baseband, stretches: Stretches, birdies: Birdies) -> list[Frame]:
@@ -74,13 +76,29 @@ def without_birdies(
         found = seen.offsets_hz[own], in_echo, in_quiet if length(off) else in_echo
         lines += [RemovedLine(*line) for line in np.transpose(found).tolist()]
 
-    told_by_width = length(off) < _ENOUGH_QUIET_S * rate_hz and not _like_a_line(pulse, length(on) / rate_hz)
-    spared_hz = 0.0 if told_by_width else pulse.reach_hz + pulse.width_hz(0.9) + 2 * abs(pulse.sweep_hz_s)
     for frame in frames:
         still = shift_down(values[on], frame.motion_hz[on], rate_hz)
-        narrow = narrow_lines(still, rate_hz, baseband.half_band_hz, spared_hz, pulse.width_hz(0.5))
-        values[on], _ = _without_moving(narrow, values, frame, on, rate_hz)
+        narrow = narrow_lines(still, rate_hz, baseband.half_band_hz, 0.0, pulse.width_hz(0.5))
+        no_echo = _cannot_be_the_echo(narrow, pulse, lines, length(on) / rate_hz, length(off) / rate_hz)
+        values[on], _ = _without_moving(_some(narrow, no_echo), values, frame, on, rate_hz)
     return replace(baseband, values=values), tuple(lines)
+
+
+def _cannot_be_the_echo(
+    narrow: Lines, pulse: Pulse, steady: list[RemovedLine], heard_s: float, quiet_s: float
+) -> Flags:
+    """Flag the narrow lines of the echo's time that go although the quiet time does not show them.
+
+    Those far from the echo all do. On a wide echo they do if there is too little quiet time to ask, or
+    beside a steady line, of which they are a piece that a mistimed step of the dial has split off.
+    """
+    swept_hz = 2 * abs(pulse.sweep_hz_s)
+    far = np.abs(narrow.frequencies_hz) >= pulse.reach_hz + pulse.width_hz(0.9) + swept_hz
+    if _like_a_line(pulse, heard_s):
+        return far
+    apart_hz = np.abs(narrow.frequencies_hz[:, None] - np.array([line.offset_hz for line in steady]))
+    is_piece = (apart_hz < _PIECES_HZ + swept_hz).any(axis=1) & (pulse.width_hz(0.5) > _PIECES_HZ)
+    return np.asarray(far | is_piece | (quiet_s < _ENOUGH_QUIET_S))
 
 
 def _sighting(frame: Frame, baseband: Baseband, stretches: Stretches) -> _Sighting:
@@ -92,7 +110,7 @@ def _sighting(frame: Frame, baseband: Baseband, stretches: Stretches) -> _Sighti
         in_echo, in_quiet = steady_lines(still[on], still[off], *sought)
     else:
         in_echo = in_quiet = known_lines(still[on], still[stretches.keyed], *sought)
-    heights = _heights(in_echo, still[on], rate_hz) + _heights(in_echo, still[off], rate_hz)
+    heights = _heights(in_echo, still[on], rate_hz) * _heights(in_echo, still[off], rate_hz) ** _TIE_POWER
     offsets_hz = in_echo.frequencies_hz + np.mean(frame.motion_hz[on] - baseband.track_hz[on])
     return _Sighting(in_echo, in_quiet, offsets_hz, heights)
 
@@ -100,7 +118,7 @@ def _sighting(frame: Frame, baseband: Baseband, stretches: Stretches) -> _Sighti
 def _heights(lines: Lines, values: Complexes, rate_hz: float) -> Floats:
     """Return the peak of each line in one transform of the samples, which a line that moves lowers."""
     if not (len(lines.frequencies_hz) and len(values)):
-        return np.zeros(len(lines.frequencies_hz))
+        return np.ones(len(lines.frequencies_hz))
     size = fast_length(2 * len(values))
     reach = int(size / rate_hz / lines.frame_s / 2) + 1
     bins = np.rint(lines.frequencies_hz / rate_hz * size).astype(int) + size // 2

@@ -18,12 +18,17 @@ _SIGMAS = 5.0
 _FLOORED = np.log(0.03)  # no sound card hides its own noise by much less than 15 dB
 _CLEAR_OF_FLOOR = np.log(6.0)  # the floor then costs the echo under a decibel
 _SUDDEN = 0.6  # of the whole change must come within 0.2 s; an AGC with a 0.3 s decay gives half
+_STRONG_LINE, _LINE_HEARD = 100.0, 0.2  # times the noise, whose own peak is 10; and times its settled level
+_SLOWEST_FRAMES = 24  # a relay of 0.8 s in a receiver that is 0.3 s late
 
 
-def deaf_count(values: Complexes, rate_hz: float, band_hz: tuple[float, float], reach_hz: float) -> int:
+def deaf_count(
+    values: Complexes, rate_hz: float, band_hz: tuple[float, float], reach_hz: float, ends_quiet: bool
+) -> int:
     """Return how many samples come before the noise steps to its settled level; 0 if it does not step.
 
-    The noise is judged in `band_hz`, and the echo lies within `reach_hz` of 0 Hz.
+    The noise is judged in `band_hz`, and the echo lies within `reach_hz` of 0 Hz. If the end is quiet
+    time, `ends_quiet`, a strong line there that was missing at first shows the relay too.
     """
     size = round(_FRAME_S * rate_hz)
     starts = np.arange(0, len(values) - size + 1, max(size // 2, 1))
@@ -44,6 +49,8 @@ def deaf_count(values: Complexes, rate_hz: float, band_hz: tuple[float, float], 
     jump = change[max(best - 2, 0) : best + 1].mean() - change[best + 2 : best + 5].mean()
     if abs(depth) < max(_LEAST_STEP, _SIGMAS * error) or jump / depth < _SUDDEN:
         best = _last_on_floor(change)
+    if ends_quiet:
+        best = max(best, _last_without_line(powers))
     return 0 if best < 0 else int(starts[best]) + size
 
 
@@ -53,6 +60,19 @@ def _last_on_floor(change: Floats) -> int:
     if lowest > _FLOORED:
         return -1
     return int(np.argmax(change > lowest + _CLEAR_OF_FLOOR)) - 1
+
+
+def _last_without_line(powers: Floats) -> int:
+    """Return the frame in which a strong, steady signal from the antenna came on; -1 if it was always there.
+
+    Its edge would splatter over the echo, and could not be taken out with it.
+    """
+    peaks = powers.max(axis=1) / np.median(powers, axis=1)
+    settled = float(np.median(peaks[-_SETTLED_FRAMES:]))
+    heard = peaks > _LINE_HEARD * settled
+    first = int(np.argmax(heard))
+    is_relay = settled > _STRONG_LINE and 1 < first < _SLOWEST_FRAMES and heard[first:].mean() > 0.9
+    return first if is_relay else -1
 
 
 def _change_of_noise(powers: Floats, about_echo: Flags) -> Floats:

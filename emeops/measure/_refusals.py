@@ -85,10 +85,11 @@ class _Signal:
         return self.predicted_w50_hz > _RESOLVED_HZ
 
 
-def judged(stack: Stack, needs_quiet: bool = True) -> Measurement:
+def judged(stack: Stack, needs_quiet: bool = True, stands_still: bool = False) -> Measurement:
     """Return the stack's measurement, or a refusal with no more than an upper limit.
 
     Without `needs_quiet`, for files that never have one, the want of a quiet time is no reason to refuse.
+    `stands_still` says that the signal was seen to keep one frequency while the echo's moved.
     """
     look = stack._look()
     found = look.measurement
@@ -109,6 +110,8 @@ def judged(stack: Stack, needs_quiet: bool = True) -> Measurement:
     )
     doubts = (ask(signal) for ask in (_too_narrow, _too_strong, _bursts, _skirt, _goes_on))
     doubt = next(filter(None, doubts), None) or _maybe_steady(signal, needs_quiet)
+    if stands_still and not is_on_time(look.evidence):
+        doubt = doubt or f"keeps one frequency while the Doppler moves, like a birdie. {_MOVE}"
     if doubt is None:
         return found
     # An echo could hide under the signal, or have gone out with a birdie.
@@ -143,8 +146,10 @@ def _hidden_snr(look: _Look) -> float:
     if look.limited_hz is None or look.predicted_w50_hz > 4 * _NOTCH_HZ:
         return 0.0
     low_hz, high_hz = look.limited_hz[0] - _NOTCH_HZ, look.limited_hz[1] + _NOTCH_HZ
+    removed_snr = look.evidence.removed_snr(low_hz, high_hz)
     in_most_pulses = any(low_hz < hz < high_hz for hz in look.evidence.birdies_hz)
-    return look.evidence.removed_snr(low_hz, high_hz) if in_most_pulses else 0.0
+    # A loud birdie that crosses in a few pulses hides nothing of the others. A faint line may be the echo.
+    return removed_snr if in_most_pulses else min(removed_snr, look.detection.limit)
 
 
 def _too_narrow(signal: _Signal) -> str | None:

@@ -31,6 +31,7 @@ _MISLED = 0.01  # the chance that what passed for leakage was not, which alone p
 _KEPT_PULSES, _KEPT_BYTES = 12, 48 << 20  # of live samples, for stacking them again elsewhere
 _KEPT_RECORDED = 1000
 _BIRDIE_W50_HZ = 20.0  # a sweep or WSJT-X's dither smears a birdie over so much
+_STILL_SHARE = 0.3  # of the Doppler rate; a slope through ten pulses at 144 MHz is known so well
 _UNFADING = 1.35  # the loudest pulse over the mean; five pulses of a narrow echo are so even 1 time in 70
 
 
@@ -49,7 +50,7 @@ class Finding:
 
     def calibration(self, known: Calibration) -> Calibration:
         """Return the receiver's calibration, with the drift that the echo showed where nothing else did."""
-        drift_hz_s = self.elsewhere.drift_hz_s if self.elsewhere else 0.0
+        drift_hz_s = self.elsewhere.drift_hz_s if self.elsewhere and not self.checked else 0.0
         return replace(known, drift_hz_s=drift_hz_s) if drift_hz_s else known
 
 
@@ -129,7 +130,7 @@ class EchoSeries:
         track = self._chosen()
         if not track.stack.count:
             return None
-        measurement = judged(track.stack)
+        measurement = judged(track.stack, stands_still=self._stands_still(track))
         unchecked = not (measurement.detected or self._is_checked)
         limit = self._survey.limit() if self._survey and unchecked else None
         return Finding(
@@ -137,7 +138,7 @@ class EchoSeries:
             evidence=track.stack._look().evidence,
             latest=self._kept[-1],
             checked=self._is_checked,
-            elsewhere=self._place if track is self._by_survey else None,
+            elsewhere=self._place if track is self._by_survey and measurement.detected else None,
             window_limit_db=measurement.snr_limit_db,
             unsearched_hz=limit.birdies_hz if limit else (),
             loud_peaks_hz=self._survey.loud_peaks_hz() if self._survey else (),
@@ -246,10 +247,21 @@ class EchoSeries:
         evidence = self._by_survey.stack._look().evidence
         if self._count == 1:
             return found if is_on_time(evidence) and not self._live else None
-        may_be_birdie = self._is_checked or (found.w50_hz or 0.0) < _BIRDIE_W50_HZ
-        if may_be_birdie and not (is_seen_to_stop(evidence) or follows_hops(evidence)):
+        drifts = self._place is not None and self._place.drift_hz_s != 0  # a search that is not paid for
+        needs_proof = drifts or self._is_checked or (found.w50_hz or 0.0) < _BIRDIE_W50_HZ
+        if needs_proof and not (is_seen_to_stop(evidence) or follows_hops(evidence)):
             return None
         return found if evidence.spread and evidence.spread.in_others and evidence.spread.in_most else None
+
+    def _stands_still(self, track: Track) -> bool:
+        """Tell whether a track's signal lies on a drift that just undoes the Doppler's."""
+        pulse, place, offset_hz = self._kept[-1].pulse, self._place, track.stack.measurement().offset_hz
+        if place is None or offset_hz is None or not place.drift_hz_s:
+            return False
+        ends_hz = [place.offset_at_hz(kept.pulse.start_s) for kept in (self._kept[0], self._kept[-1])]
+        slack_hz = max(pulse.width_hz(0.9), 1.0)
+        on_line = min(ends_hz) - slack_hz < offset_hz < max(ends_hz) + slack_hz
+        return on_line and abs(place.drift_hz_s + pulse.sweep_hz_s) < _STILL_SHARE * abs(pulse.sweep_hz_s)
 
     def _is_the_carrier(self, track: Track) -> bool:
         """Tell whether a track holds an unfading line on the transmit frequency, as wrong times give."""

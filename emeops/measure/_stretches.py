@@ -13,6 +13,7 @@ from emeops.measure.samples import Flags, Floats, shift_down
 
 _SHORTEST_QUIET_S = 0.1  # it shows a strong birdie, if nothing else
 _AMPLE_QUIET_S = 0.8  # what a pulse every 6 s leaves
+_ENDS_QUIET_S = 0.5  # most of the frames that stand for a receiver that hears
 _SHORTEST_ECHO_S = 0.1
 _FEWEST_SAMPLES = 16
 _SILENCE_S = 0.02  # of exact zeros: a muted or padded stream
@@ -106,7 +107,8 @@ def _deaf(pulse: Pulse, baseband: Baseband, clear: Flags, echo: slice) -> Flags:
     run = next(slice(*pair) for pair in runs(clear).tolist() if pair[1] > echo.start)
     swept = shift_down(baseband.values[run], baseband.track_hz[run], baseband.rate_hz)
     band_hz = baseband.band_about_echo_hz(echo, pulse.half_band_hz)
-    count = deaf_count(swept, baseband.rate_hz, band_hz, pulse.reach_hz)
+    ends_quiet = baseband.times_s[run.stop - 1] > pulse.end_s + TIMING_S + _ENDS_QUIET_S
+    count = deaf_count(swept, baseband.rate_hz, band_hz, pulse.reach_hz, bool(ends_quiet))
     deaf = np.zeros(len(clear), bool)
     # A step at the echo's end or later is the echo's own doing, through an AGC.
     if count and baseband.times_s[run.start + count - 1] < pulse.end_s - TIMING_S:

@@ -30,6 +30,7 @@ _STEADY_SIGMAS = 2.5
 _QUIET_MARGIN = 3.0  # another station's keying may by chance be this much stronger while the echo is due
 _WORTH_MEASURING = 0.03  # a probability over the whole search
 _LOUD = 0.01  # the probability at which one pulse's peak is taken for a point on the echo's drift
+_MOST_IN_QUIET = 0.35  # of such a peak; noise puts more there for 1 in 5 of the faintest
 _MOST_DISMISSED = 8
 _DRIFT_PEAKS, _DRIFT_SIGMAS = 12, 4.0
 
@@ -97,18 +98,21 @@ class Survey:
         weight = self._smooth(free.astype(np.float64), squares)
         fits = searched & (weight > 0.5 * squares.sum())
         on_sum = on_s * self._smooth((on - 1) * free, self._shape) * fits
+        off_sum = off_s * self._smooth((off - 1) * free, self._shape) * fits
         self._on_sum = self._on_sum + on_sum
         self._on_weight = self._on_weight + on_s * weight * fits
-        self._off_sum = self._off_sum + off_s * self._smooth((off - 1) * free, self._shape) * fits
+        self._off_sum = self._off_sum + off_sum
         self._off_weight = self._off_weight + off_s * weight * fits
         self._count += 1
 
         sigmas = self._sigmas(on_sum, on_s * weight)
         self._presence.add(sigmas)
-        if self._chance(float(sigmas.max()), 1) < _LOUD:
-            self._peaks.append(
-                (self._count, pulse.end_s - on_s / 2, float(self._offsets_hz[np.argmax(sigmas)]))
-            )
+        # A filter's hump or a birdie is in the quiet time too: this pulse's, or else the earlier ones'.
+        quiet = np.maximum(off_sum / off_s, self._off_sum * weight / np.maximum(self._off_weight, 1e-9))
+        peak = int(np.argmax(sigmas))
+        is_gone = quiet[peak] < _MOST_IN_QUIET * on_sum[peak] / on_s
+        if is_gone and self._chance(float(sigmas[peak]), 1) < _LOUD:
+            self._peaks.append((self._count, pulse.end_s - on_s / 2, float(self._offsets_hz[peak])))
 
     def place(self) -> Place | None:
         """Return the likeliest place of an echo, or None if nothing is worth a closer look."""
@@ -127,9 +131,10 @@ class Survey:
         return Place(0.0, float(self._offsets_hz[best]))
 
     def loud_peaks_hz(self) -> tuple[float, ...]:
-        """Return where the latest pulses had a loud peak of their own, if nearly half of them did."""
+        """Return where the latest pulses had a loud peak of their own, if many did and those lie apart."""
         recent = [hz for count, _, hz in self._peaks if count > self._count - _DRIFT_PEAKS]
-        return tuple(recent) if len(recent) >= max(3, 0.4 * min(self._count, _DRIFT_PEAKS)) else ()
+        many = len(recent) >= max(3, 0.4 * min(self._count, _DRIFT_PEAKS))
+        return tuple(recent) if many and np.ptp(recent) > self._w50_hz and not self._drift_line() else ()
 
     def dismiss(self, place: Place) -> None:
         """Name other places than this one, which has proved to be no echo, until the pulses have doubled."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emeops.measure.baseline import Baseline, fit_baseline
+from emeops.measure.baseline import Baseline, fit_baseline, orthonormal
 from emeops.measure.detect import Detection, Search
 from emeops.measure.pulse import gaussian_shape, on_grid
 from emeops.measure.samples import Flags, Floats
@@ -16,7 +16,8 @@ _OCTAVES = 0.33  # between the widths that are tried
 _DOUBT_OCTAVES = 1.2
 _INNER = 0.7  # of the way to each edge of the passband may be left out of a baseline
 _FAR_SIDE = 3.0  # times that way to the nearer edge is the furthest that a baseline is fitted
-_OVERSHOOT = 0.25  # of a baseline's rise; a parabola through a third-order filter is out by so much
+_OVERSHOOT = 0.08  # of a baseline's rise; a parabola through a third-order filter is out by so much, rms
+_FINER_TERMS = 3
 
 
 @dataclass(frozen=True)
@@ -98,23 +99,32 @@ def _vertex(values: Floats, index: int) -> float:
     return float(np.clip((after - before) / (2 * bend), -0.5, 0.5)) if bend > 0 else 0.0
 
 
-def _levelled_by_quiet(baseline: Baseline, average: Average, quiet: Average, echo: Flags) -> Floats:
+def _levelled_by_quiet(
+    baseline: Baseline, average: Average, quiet: Average | None, echo: Flags
+) -> tuple[Floats, Floats]:
     """Return the excess over a baseline that is lowered under the `echo` as far as the quiet time asks.
 
     A polynomial through a filter's skirts overshoots its flat top, and does so in the quiet time too, where
-    no echo hides the top. That overshoot c, with an error e, is shrunk to c t^2 / (t^2 + e^2), where t is
-    what so bent a baseline may be out by. So a flat passband gains none of the quiet time's noise.
+    no echo hides the top. So what it leaves there is fitted with more terms. Each coefficient c, with an
+    error e, is shrunk to c t^2 / (t^2 + e^2), where t is what so bent a baseline may be out by: a flat
+    passband gains none of the quiet time's noise. The second result has each term's error, as a row.
     """
-    check = baseline.applied_to(quiet)
-    under = echo & check.usable
-    if not under.any():
-        return baseline.excess
-    weights = under / under.sum()
+    plain = baseline.excess, np.zeros((0, len(echo)))
+    check = quiet and baseline.applied_to(quiet)
+    if not (quiet and check and (echo & check.usable).any()):
+        return plain
+    first, last = np.flatnonzero(check.usable)[[0, -1]]
+    position = np.clip((np.arange(len(echo)) - first) / max(last - first, 1) * 2 - 1, -1, 1)
+    polynomials = np.polynomial.legendre.legvander(position, len(baseline.basis) + _FINER_TERMS - 1).T
+    terms = orthonormal(polynomials, check.usable) * check.usable
     level = (average.power / np.maximum(1 + baseline.excess, 1e-9))[baseline.usable]
-    likely = (_OVERSHOOT * np.ptp(level) / level.max()) ** 2
-    error = quiet.variance(weights) + check.variance(weights, quiet)
-    overshoot = min(float(weights @ check.excess), 0.0) * likely / (likely + error)
-    return np.where(echo & baseline.usable, (1 + baseline.excess) / (1 + overshoot) - 1, baseline.excess)
+    likely = (_OVERSHOOT * np.ptp(level) / level.max()) ** 2 * check.usable.sum()
+    trust = likely / (likely + quiet.bin_variance)
+    overshoot = trust * (terms @ check.excess) @ terms
+    if overshoot[echo & check.usable].mean() >= 0:  # a hump there may be the echo itself, spilt
+        return plain
+    excess = np.where(baseline.usable, (1 + baseline.excess) / np.maximum(1 + overshoot, 0.5) - 1, 0.0)
+    return excess, terms[len(baseline.basis) :] * trust * np.sqrt(quiet.bin_variance)
 
 
 def estimate(
@@ -125,7 +135,9 @@ def estimate(
     # A beam off the glint, or a noisy oscillator, blunts the predicted peak; so a Gaussian is tried too.
     blunt = gaussian_shape(w50_hz(search.shares, step_hz))
     # The echo may be wider than predicted, so the first baseline keeps well clear of it.
-    rough = _Shapes(average, search.shares).baseline(1.0, detection.offset_hz, search).excess
+    predicted = _Shapes(average, search.shares)
+    core = predicted.aperture(0.0, detection.offset_hz) > 0
+    rough, _ = _levelled_by_quiet(predicted.baseline(1.0, detection.offset_hz, search), average, quiet, core)
     fits = []
     for shares, handicap in ((search.shares, 0.0), (on_grid(blunt, len(average.power), step_hz), 1.0)):
         shapes = _Shapes(average, shares)
@@ -133,15 +145,16 @@ def estimate(
         fits.append((score - handicap, shapes, octaves, offset_hz))
     _, shapes, octaves, offset_hz = max(fits, key=lambda fit: fit[0])
     baseline = shapes.baseline(max(octaves, 0.0), offset_hz, search)
-    excess = baseline.excess
-    if quiet:
-        excess = _levelled_by_quiet(baseline, average, quiet, shapes.aperture(octaves, offset_hz) > 0)
+    excess, level_errors = _levelled_by_quiet(baseline, average, quiet, core)
     true, seen = shapes.true(octaves, offset_hz), shapes.seen(octaves, offset_hz)
 
     def error(weights: Floats, total: float) -> float:
         """Of a weighted sum of the excess, from the noise, the echo's own fading, and the baseline."""
         spread = max(average.variance(weights * (1 + total * shape)) for shape in (true, seen))
-        return float(np.sqrt(spread + baseline.variance(weights * (1 + total * seen), average)))
+        under = weights * (1 + total * seen)
+        return float(
+            np.sqrt(spread + baseline.variance(under, average) + np.sum((level_errors @ under) ** 2))
+        )
 
     slopes = np.stack(
         [

@@ -70,7 +70,7 @@ def test_a_birdie_that_stops_because_the_receiver_is_muted_is_no_echo():
 
 @pytest.mark.parametrize(
     "seed",
-    [2454, 2694, 3588, 3642, 3881, 3905],
+    [2454, 2694, 3588, 3642, 3881, 3905, 4313, 4364, 4778],
     ids=[
         "a birdie left in a half-muted first pulse",
         "a birdie in a first pulse with no quiet time",
@@ -78,6 +78,9 @@ def test_a_birdie_that_stops_because_the_receiver_is_muted_is_no_echo():
         "a faint birdie far outside the window",
         "a burst beside the window",
         "noise far from a checked frequency",
+        "a line through the humps of a gentle filter",
+        "a strong birdie that a slow relay switches on",
+        "a birdie under the steps of a dial in a late receiver",
     ],
 )
 def test_no_look_at_a_station_without_an_echo_finds_one(seed):
@@ -88,11 +91,12 @@ def test_no_look_at_a_station_without_an_echo_finds_one(seed):
 
 @pytest.mark.parametrize(
     "seed",
-    [2289, 2742, 2580],
+    [2289, 2742, 2580, 4069],
     ids=[
         "the dial steps under a birdie in the quiet time",
         "the start of a dash went unheard",
         "a slow relay in a late receiver",
+        "a faint echo on a filter's flat top",
     ],
 )
 def test_a_spoilt_quiet_time_or_start_does_not_lower_the_echo(seed):
