@@ -9,10 +9,12 @@ from scipy.signal import iirpeak, lfilter
 
 from emeops.measure._refusals import judged
 from emeops.measure.stack import Stack
+from emeops.messages.receiver import Verdict
 from emeops.times import format_time
 from tests.measure.signals import DISH_10, hear
 from tests.stations.bench import _station_file, analyzed, live
 from tests.stations.description import Neighbour, Setup
+from tests.stations.drawing import draw
 from tests.support import run_cli
 
 TWO_METRES = Setup(frequency_hz=144.12e6, gain_dbi=20, doppler_hz=150, snr_db=-10, pulses=5)
@@ -102,3 +104,27 @@ def test_a_recording_carries_the_chain_and_gives_what_was_found_live(tmp_path, s
     assert report["stack"]["snr_db"] == pytest.approx(bench.stack.snr_db, abs=0.6)
     assert report["stack"]["offset_hz"] == pytest.approx(bench.stack.offset_hz, abs=1)
     assert report["calibration"]["checked_by"] == bench.logged[-1].details["frequency_checked_by"]
+
+
+def test_a_birdie_that_dies_away_after_each_key_up_is_told_by_standing_still(tmp_path):
+    setup = Setup(frequency_hz=432.065e6, gain_dbi=25, doppler_hz=200, snr_db=None, pulses=8, leakage_db=20)
+    key_ups_s = setup.first_s + setup.pulse_s + setup.period_s * np.arange(setup.pulses)
+    ends_s = np.linspace(0.3, 3.6, 12)
+    steps = -np.diff(10 ** (-8 / 20) * np.exp(-np.append(0, ends_s) / 1.5))
+    tones = [
+        Neighbour(20 * np.log10(step), setup.path.doppler_hz - 1, tuple((up, up + end_s) for up in key_ups_s))
+        for step, end_s in zip(steps, ends_s, strict=True)
+    ]
+    stack = analyzed(replace(setup, neighbours=tuple(tones)), tmp_path)["stack"]
+    assert "keeps one frequency while the Doppler moves" in stack["refusal"]
+
+
+def test_the_skirts_of_a_filter_are_no_wandering_signal():
+    bench = live(replace(draw(3881), snr_db=None, birdies=(), impulses_per_s=0.0))
+    assert "wandering" not in {note.name for verdict in bench.sent[Verdict] for note in verdict.notes}
+
+
+def test_every_dash_is_found_by_a_sidetone_in_the_middle_of_a_cw_filter(tmp_path):
+    setup = replace(TWO_METRES, source="audio", pitch_hz=700.0, filter_hz=500.0, floor_db=-60)
+    report = analyzed(replace(setup, keying="hand", sidetone_db=30, pulses=8), tmp_path)
+    assert (report["stack"]["count"], report["stack"]["detected"]) == (8, True)
