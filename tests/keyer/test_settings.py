@@ -123,7 +123,7 @@ def test_the_guard_starts_without_the_heavy_libraries():
 
 def test_the_manuals_whole_station_loads(tmp_path):
     path = tmp_path / "station.toml"
-    path.write_text(examples("setup-full.md")[0], encoding="utf-8")
+    path.write_text(examples("station-file.md")[0], encoding="utf-8")
     file = load_station_file(path)
     assert {"rig", "keyer", "rotator", "receiver", "console"} <= file.plugins.keys()
     for name in file.plugins:
