@@ -1,14 +1,11 @@
 """Instants are POSIX seconds inside the program and ISO 8601 UTC at its edges."""
 
-import re
-from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
+from emeops._time_reader import read_time
 from emeops.errors import InputError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-# Stricter than fromisoformat, which reads 21.30 as 21:00:00.30, and 21-15 as 21:00 in a zone 15 hours west.
-_ISO = re.compile(r"\d{4}-?\d\d-?\d\d([T _]\d\d(:?\d\d(:?\d\d([.,]\d+)?)? ?([-+][\d:]+)?)? ?Z?)?")
 
 
 def to_datetime(time_s: float) -> datetime:
@@ -22,13 +19,15 @@ def to_seconds(moment: datetime) -> float:
 
 
 def parse_time(text: str) -> float:
-    cleaned = text.strip().upper().removesuffix("UTC").strip()
-    if _ISO.fullmatch(cleaned):
-        with suppress(ValueError, OverflowError):
-            time_s = to_seconds(datetime.fromisoformat(cleaned))
-            to_datetime(time_s)
-            return time_s
-    raise InputError(f"{text!r} is not a time. Write it in UTC, like 2026-03-28T21:30:00Z.")
+    """Return the instant in a date and time as people type them, which is UTC unless it names a zone.
+
+    It takes "2026-12-24T20:30Z", "24.12.2026 21:30 CET" and "Dec 24, 2026 3:30 PM UTC-5" alike. A date alone
+    is its midnight. What can be read in two ways, like "03/04/2026", raises `InputError` naming both.
+    """
+    typed = read_time(text)
+    if not typed.has_date:
+        raise InputError(f'{text!r} has no date. Put one before it, like 2026-03-28, or the word "today".')
+    return typed.time_s
 
 
 def format_time(time_s: float, timespec: str = "seconds") -> str:

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from emeops.calibration import _continuum
+from emeops.calibration._headings import DECIBELS, LINEAR, PLACES, columns_in, is_unit, usable
 from emeops.calibration.cell_times import cell_time
 from emeops.calibration.fit import Reading
 from emeops.errors import InputError
@@ -13,26 +15,13 @@ from emeops.station.model import Aim
 from emeops.station.units import parse_number, parse_quantity
 from emeops.times import format_time
 
-MAX_BYTES = 2_000_000
+MAX_BYTES = 10_000_000
 MAX_READINGS = 20_000
+_MAX_DRIFT_READINGS = 150_000  # two hours of them at 50 ms; they are averaged before the fit
 HEADER = "time,cross_deg,up_deg,power_db,correction_cross_deg,correction_up_deg\n"
 _LINES_ABOVE_HEADER = 50
+_LONGEST_HEADER = 10_000
 
-_OFFSET = "(?:offset|off|delta|d)"
-_AZ, _EL = "(?:azimuth|az|azi)", "(?:elevation|elev|el)"
-_HEADINGS = {
-    "correction_cross": "correctioncross",
-    "correction_up": "correctionup",
-    "cross": f"(?:cross|across|xel|cross{_EL}){_OFFSET}?|{_OFFSET}cross",
-    "up": f"up{_OFFSET}?|{_OFFSET}up|{_EL}{_OFFSET}|{_OFFSET}{_EL}",
-    "turn": f"{_AZ}{_OFFSET}|{_OFFSET}{_AZ}",
-    "azimuth": _AZ,
-    "elevation": _EL,
-    "power": "(?:sun|moon|total)?(?:power|noise|level|rise|reading|signal|yfactor|)",
-    "time": "time|utc|timeutc|utctime|datetime|timestamp",
-    "date": "date|dateutc",
-}
-_UNIT = re.compile(r"(?<![a-z])(degrees?|deg|arcmin|dbfs|dbm|db|linear|mw|[mu]?v|volts?|rad)(?![a-z])")
 _BLANK = {"", "-", "--", "–", "—"}
 _UNKNOWN = {"?", "na", "n/a", "#n/a", "nan", "null", "none"}
 _CURE = "Head the columns cross, up, power; or az offset, el offset, power; or time, az, el, power."
@@ -40,7 +29,7 @@ _CURE = "Head the columns cross, up, power; or az offset, el offset, power; or t
 
 class Row(NamedTuple):
     line: int
-    values: dict[str, float]  # by the keys of `_HEADINGS`; a blank cell has no entry
+    values: dict[str, float]  # by the columns' names; a blank cell has no entry
     time_s: float | None
 
 
@@ -61,22 +50,38 @@ def format_row(reading: Reading, correction: Aim) -> str:
 def parse_readings(text: str, near_s: float | None = None) -> ReadingsTable:
     """`near_s`, a time during the scan, gives the date to times of day and settles dates like 03/04/2026."""
     lines = text.split("\n")
-    start, delimiter, headings = _find_header(lines)
-    header = _cells(lines[start], delimiter)
+    start, delimiter, header = _find_header(lines)
+    continuum = _continuum.is_continuum(header)
+    if continuum:
+        notes = _continuum.notes_in(lines[:start])
+        header = [
+            f"{header[0]} ({notes.get('date', '')})",
+            f"{header[1]} ({notes.get('level', '')})",
+            *header[2:],
+        ]
+        near_s = _continuum.created_s(notes) if near_s is None else near_s
+    try:
+        headings = usable(columns_in(header), header)
+    except InputError as error:
+        raise InputError(f"Line {start + 1}: {error}") from None
+    placed = bool(headings.keys() & PLACES)
+    most = MAX_READINGS if placed else _MAX_DRIFT_READINGS
+    zone = next((headings[name].unit for name in ("time", "date") if name in headings), "")
     rows: list[Row] = []
-    skipped, dated = [], True
+    skipped, dated, repeat = [], True, _cells(lines[start], delimiter)
     for number, cells in _records(lines, start + 1, delimiter):
-        if not any(cells) or cells[0].startswith("#") or cells == header:
+        if not any(cells) or cells[0].startswith("#") or cells == repeat:
             continue
-        named = {name: cells[i] for name, (i, _) in headings.items() if i < len(cells)}
+        cells = _continuum.without_spare_cell(cells) if continuum else cells
+        named = {
+            name: cells[column.position] for name, column in headings.items() if column.position < len(cells)
+        }
         named = {name: cell for name, cell in named.items() if cell not in _BLANK}
-        if not _is_reading(named, "azimuth" in headings) or _is_summary(cells):
+        if not _is_reading(named, "azimuth" in headings or not placed) or _is_summary(cells):
             skipped.append(number)
             continue
-        if len(rows) == MAX_READINGS:
-            raise InputError(
-                f"It has over {MAX_READINGS} readings. Average them, or keep one scan to a file."
-            )
+        if len(rows) == most:
+            raise InputError(f"It has over {most} readings. Average them, or keep one scan to a file.")
         try:
             if any(cells[len(header) :]):
                 raise InputError(
@@ -85,9 +90,9 @@ def parse_readings(text: str, near_s: float | None = None) -> ReadingsTable:
             time_s = None
             if when := " ".join(named.pop(name) for name in ("date", "time") if name in named):
                 previous_s = rows[-1].time_s if rows else None
-                time_s, has_date = cell_time(when, near_s, previous_s)
+                time_s, has_date = cell_time(_in_zone(when, zone), near_s, previous_s)
                 dated &= has_date
-            values = {name: _value(name, cell, headings[name][1]) for name, cell in named.items()}
+            values = {name: _value(name, cell, headings[name].unit) for name, cell in named.items()}
         except InputError as error:
             raise InputError(f"Line {number}: {error}") from None
         rows.append(Row(number, values, time_s))
@@ -97,6 +102,12 @@ def parse_readings(text: str, near_s: float | None = None) -> ReadingsTable:
         raise InputError("There are no readings under the header. Put one on each line.")
     dated &= any(row.time_s is not None for row in rows)
     return ReadingsTable(frozenset(headings), rows, dated, skipped)
+
+
+def _in_zone(when: str, zone: str) -> str:
+    """Return the time with its heading's zone, unless it has one of its own."""
+    has_none = re.fullmatch(r"(?i)[^:]*:[\d:.,]+ ?(?:[ap]m)?", when)
+    return f"{when} {zone}" if zone and has_none else when
 
 
 def _is_reading(named: dict[str, str], has_readouts: bool) -> bool:
@@ -116,36 +127,33 @@ def _is_summary(cells: list[str]) -> bool:
     return bool(re.fullmatch(r"(?:grand |sub)?(?:total|sum|average|mean|max|min)\w*:?", cells[0].lower()))
 
 
-def _find_header(lines: list[str]) -> tuple[int, str, dict[str, tuple[int, str]]]:
-    """Its index, its delimiter, and each known column's position and unit."""
-    header = None
-    for index, line in enumerate(lines[:_LINES_ABOVE_HEADER]):
+def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
+    """Return its index, its delimiter and its headings, each with any unit from the line below."""
+    found = None
+    for index, line in enumerate(line[:_LONGEST_HEADER] for line in lines[:_LINES_ABOVE_HEADER]):
         # A title such as "Sun noise against azimuth" reads like one, so take the last before the numbers.
-        if header and re.match(r"\W*\d", line):
+        if found and re.match(r"\W*\d", line):
             break
         for delimiter in "\t;,| ":
-            found = [(*_heading(cell), position) for position, cell in enumerate(_cells(line, delimiter))]
-            names = {name for name, _, _ in found}
-            if "power" in names and names & {"cross", "up", "turn", "azimuth", "elevation"}:
-                header = index, delimiter, [column for column in found if column[0]]
+            # Between spaces, a unit in brackets is still part of its heading.
+            header = _cells(
+                re.sub(r" (?=[(\[]|\w*[)\]])", "", " ".join(line.split())) if delimiter == " " else line,
+                delimiter,
+            )
+            names = {column.name for column in columns_in(header)}
+            is_drift = "time" in names and (delimiter != " " or len(header) == 2)
+            if "power" in names and (names & PLACES or is_drift):
+                found = index, delimiter, header
                 break
-    if header is None:
+    if found is None:
         raise InputError(f"It has no header that names the columns. {_CURE}")
-    index, delimiter, columns = header
-    headings = {name: (position, unit) for name, unit, position in columns}
-    if twice := [name for name, _, position in columns if headings[name][0] != position]:
-        raise InputError(f"Line {index + 1}: two columns both mean {twice[0]}. Rename or remove one.")
-    return index, delimiter, headings
-
-
-def _heading(cell: str) -> tuple[str, str]:
-    text = re.sub(r"(?<=[a-z]{2})(?=Deg|Db)", " ", cell[:100]).lower().replace("δ", "delta")
-    unit = _UNIT.search(text)
-    word = re.sub(r"[^a-z0-9]", "", _UNIT.sub("", text))
-    if not word and not (unit and unit[0].startswith("db")):
-        return "", ""
-    name = next((name for name, pattern in _HEADINGS.items() if re.fullmatch(pattern, word)), "")
-    return name, unit[0] if unit else ""
+    index, delimiter, header = found
+    below = "".join(lines[index + 1 : index + 2])[:1000]
+    units = [cell.strip("()[] ") for cell in below.split(None if delimiter == " " else delimiter)]
+    units = [re.sub(r'^"(.+)"$', r"\1", unit).replace('""', '"') for unit in units]
+    if any(units) and all(is_unit(unit) for unit in units if unit):
+        header[: len(units)] = map("{} ({})".format, header, units)
+    return index, delimiter, header
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -170,20 +178,18 @@ def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int
 def _value(name: str, cell: str, unit: str) -> float:
     if len(cell) > 50:
         raise InputError(f"{cell[:20]!r}... is too long for a number. Check the column.")
-    if unit.endswith("v") or unit.startswith(("volt", "rad")):
-        raise InputError(f"{name} is in {unit}. Give angles in degrees and power in dB.")
     if name != "power":
-        angle_deg = parse_number(cell, small=True) / 60 if unit == "arcmin" else parse_quantity(cell, "deg")
+        angle_deg = parse_quantity(f"{cell} {unit}" if cell[-1] in "0123456789.," else cell, "deg")
         limit_deg = {"azimuth": 720, "elevation": 90}.get(name, 30)
         if abs(angle_deg) > limit_deg:
             raise InputError(f"{cell} is beyond ±{limit_deg}° for this column. {_CURE}")
         return angle_deg
-    if unit in ("linear", "mw"):
+    if re.fullmatch(LINEAR, unit):
         if (ratio := parse_number(cell)) <= 0:
             raise InputError(f"a power of {cell} is impossible. Give it above 0, or give the column in dB.")
         power_db = 10 * math.log10(ratio)
     else:
-        power_db = parse_quantity(re.sub(r"(?i)db(?:m|fs)$", "dB", cell), "db")
+        power_db = parse_quantity(re.sub(f"(?i){DECIBELS}$", "dB", cell), "db")
     if abs(power_db) > 250:
         raise InputError(f'{cell} dB is impossible. For plain powers, head the column "power (linear)".')
     return power_db

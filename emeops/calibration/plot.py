@@ -9,6 +9,7 @@ from emeops.calibration.result import ScanResult
 from emeops.link.values import Array
 
 _READING, _FIT, _WILD = "#1f5fa8", "#d1620a", "#b00020"
+_SLACK = 0.003  # of the scan's length; under its finest step
 
 
 def plot_scan(fit: BeamFit, result: ScanResult, caption: str) -> bytes:
@@ -53,8 +54,22 @@ def _panels(fit: BeamFit) -> list[tuple[str, Array, np.ndarray]]:
         named = "Across" if direction[0] > 0.998 else "Up" if direction[1] > 0.998 else "Along the scan"
         return [(named, direction, np.ones(len(fit.used), dtype=bool))]
     on_row, on_column = _neighbours(fit.places_deg)
-    across = on_row >= on_column
-    return [("Across, toward greater azimuth", np.eye(2)[0], across), ("Up", np.eye(2)[1], ~across)]
+    # Near the crossing a reading has neighbours both ways, so it goes to the leg that it lies on, or to both.
+    cross_deg, up_deg = fit.places_deg.T
+    off_row = _distances(up_deg, up_deg[on_row > 2 * on_column])
+    off_column = _distances(cross_deg, cross_deg[on_column > 2 * on_row])
+    slack_deg = _SLACK * np.ptp(fit.places_deg, axis=0).max()
+    return [
+        ("Across, toward greater azimuth", np.eye(2)[0], off_row <= off_column + slack_deg),
+        ("Up", np.eye(2)[1], off_column <= off_row + slack_deg),
+    ]
+
+
+def _distances(values: Array, others: Array) -> Array:
+    """Return how far each value is from the nearest of the others."""
+    others = np.sort(others)
+    above = np.searchsorted(others, values).clip(max=len(others) - 1)
+    return np.minimum(np.abs(values - others[above]), np.abs(values - others[(above - 1).clip(min=0)]))
 
 
 def _neighbours(places_deg: Array) -> list[Array]:

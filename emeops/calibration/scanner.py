@@ -23,6 +23,7 @@ from emeops.station.model import Aim
 
 TOPICS = (NoiseReading, RotatorState)
 LONGEST_DWELL_S = 10.0
+PACE_S = 12.0  # two periods of the usual echo test
 _LONGEST_DRIFT_S = 4 * 3600.0
 _LEAST_ELEVATION_DEG = 2.0
 # In real seconds
@@ -42,33 +43,55 @@ class Scanner:
         self.link = LinkModel(self._state.station)
         self._first_reading = self._find(NoiseReading, "No noise readings are coming", "[plugins.receiver]")
         self.simulated = self._began.simulated or self._first_reading.simulated
+        self.speed = self._began.speed
         self.warnings: set[str] = set()
         self.clipped = False
         self._stopped = False
 
     def cross(self, pattern: Pattern, dwell_s: float | None, wanted_db: float) -> None:
         """Without a dwell, each reading lasts until it is good to `wanted_db`."""
-        if dwell_s is None:
-            first = self._first_reading
-            dwell_s = min(max(first.duration_s * (first.error_db / wanted_db) ** 2, 1.0), LONGEST_DWELL_S)
+        dwell_s = dwell_s or self.dwell_for(wanted_db)
         elevation_deg = centre_of(self.link, self._body, self._client.now_s()).elevation_deg
         with self._steering():
             limits_deg = (min(_LEAST_ELEVATION_DEG - elevation_deg, 0), max(88 - elevation_deg, 0))
             cross_scan(pattern, lambda aim: self._dwell(aim, dwell_s), limits_deg)
+
+    def dwell_for(self, wanted_db: float) -> float:
+        """Return the seconds of noise that make a reading good to `wanted_db`."""
+        first = self._first_reading
+        return min(max(first.duration_s * (first.error_db / wanted_db) ** 2, 1.0), LONGEST_DWELL_S)
+
+    def measuring_share(self) -> float:
+        """Return the share of the time for which noise is measured, which leaves out pulses and echoes."""
+        start_s, measured_s = None, 0.0
+        for message in self._messages(_SILENCE_S, NoiseReading, "The noise readings stopped"):
+            if not isinstance(message, NoiseReading):
+                continue
+            if start_s is None:
+                start_s = message.time_s
+                continue
+            measured_s += message.duration_s
+            if message.time_s - start_s >= PACE_S - message.duration_s / 2:
+                return min(measured_s / (message.time_s - start_s), 1.0)
+        raise AssertionError("the messages end only by raising")
+
+    def ahead_deg(self, dish: Position) -> float:
+        """Return how far the body has yet to drift until it is nearest to a dish that stands there."""
+        return _along_deg(aim_at(self.link, self._body, self._client.now_s(), dish), self.motion())
 
     def drift(self, pattern: Pattern) -> None:
         """Twice: go ahead of the body, stand still, and let it pass."""
         with self._steering():
             for side in (0, 1):
                 self._track()
-                self._go(drift_starts(pattern, self._motion())[side], _SLEW_S)
+                self._go(drift_starts(pattern, self.motion())[side], _SLEW_S)
                 self._client.command("rotator", "stop")
                 self._await(lambda state: state.tracking == "off", _STEP_S, steering=False)
                 self.stand(pattern, None)
 
     def stand(self, pattern: Pattern, dish: Position | None) -> None:
         """Record until the body has passed a dish that stands there, or where the rotator says."""
-        motion = self._motion()
+        motion = self.motion()
         rate_deg_s = math.hypot(motion.cross_deg, motion.up_deg)
         gather_s = min(pattern.finest_deg, pattern.step_deg / 3) / rate_deg_s
         start_s, batch = self._client.now_s(), list[NoiseReading]()
@@ -90,15 +113,14 @@ class Scanner:
                 raise InputError("The rotator lost its position. Check it with `emeops doctor`.")
             middle_s = float(np.mean([_middle_s(reading) for reading in batch]))
             aim = aim_at(self.link, self._body, middle_s, position)
-            ahead_deg = (aim.cross_deg * motion.cross_deg + aim.up_deg * motion.up_deg) / rate_deg_s
             self._record(batch, aim, rotator.correction if rotator and not dish else Aim())
             batch = []
-            if ahead_deg < -pattern.reach_deg or middle_s - start_s > _LONGEST_DRIFT_S:
+            if _along_deg(aim, motion) < -pattern.reach_deg or middle_s - start_s > _LONGEST_DRIFT_S:
                 return
 
     def waiting_place(self, pattern: Pattern) -> Position:
         """Where the body will be once there has been a minute to point the dish and time for cold sky."""
-        motion = self._motion()
+        motion = self.motion()
         ahead_s = 60 + pattern.reach_deg / math.hypot(motion.cross_deg, motion.up_deg)
         centre = centre_of(self.link, self._body, self._client.now_s() + ahead_s)
         return aiming.refracted(centre, self.link.air.refraction_deg)
@@ -106,8 +128,8 @@ class Scanner:
     def has_rotator(self) -> bool:
         return "rotator" in self._client.state().status.plugins or bool(self._client.latest(RotatorState))
 
-    def _motion(self) -> Aim:
-        """Of the body, in one second."""
+    def motion(self) -> Aim:
+        """Return how far the body moves on the sky in one second."""
         now_s = self._client.now_s()
         motion = aiming.aim_of(*(centre_of(self.link, self._body, time_s) for time_s in (now_s, now_s + 1)))
         assert motion is not None
@@ -238,6 +260,11 @@ class Scanner:
         raise InputError(
             f"{cause}. Check {table} in the station file, or take readings by hand and give --csv."
         )
+
+
+def _along_deg(aim: Aim, motion: Aim) -> float:
+    along = aim.cross_deg * motion.cross_deg + aim.up_deg * motion.up_deg
+    return along / math.hypot(motion.cross_deg, motion.up_deg)
 
 
 def _start_s(reading: NoiseReading) -> float:

@@ -1,5 +1,6 @@
 """The three ways to a result: one rise, readings made by hand, and a scan by the running station."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -9,14 +10,15 @@ import msgspec
 from msgspec import Meta
 from msgspec.structs import replace
 
+from emeops._time_reader import read_time
 from emeops.bus.client import Client
-from emeops.calibration import csv_file, files, table
+from emeops.calibration import _progress, csv_file, files, table
 from emeops.calibration.cell_times import DAY_S
 from emeops.calibration.fit import BeamFit, Reading, fit_beam
-from emeops.calibration.pattern import FARTHEST_DEG, Pattern, choose_pattern
+from emeops.calibration.pattern import FARTHEST_DEG, Pattern, choose_pattern, drift_starts
 from emeops.calibration.plot import plot_scan
 from emeops.calibration.result import ScanResult, judge_rise, judge_scan
-from emeops.calibration.scanner import Scanner
+from emeops.calibration.scanner import PACE_S, Scanner
 from emeops.calibration.sky import source_of
 from emeops.calibration.words import summary
 from emeops.errors import BusError, InputError
@@ -29,6 +31,7 @@ from emeops.station.text import read_text
 from emeops.times import parse_time, to_datetime
 
 _READING_SHARE = 0.004  # of the predicted rise: how good each reading of a cross scan should be
+_LONG_SCAN_S = 60.0  # a shorter one is not worth the wait to time the receiver
 
 
 class Options(Record, frozen=True, kw_only=True):
@@ -56,18 +59,31 @@ def from_rise(
 
 
 def from_csv(
-    file: StationFile, body: Body, path: Path, when: str | None, elevation_deg: float | None, folder: Path
+    file: StationFile,
+    body: Body,
+    path: Path,
+    when: str | None,
+    elevation_deg: float | None,
+    folder: Path,
+    azimuth_deg: float | None = None,
 ) -> tuple[ScanResult, list[Path]]:
+    """Fit a file of readings. With an azimuth, they are of a drift past a dish at that and the elevation."""
     link = LinkModel(file.station)
     text = read_text(path, csv_file.MAX_BYTES)
+    # A bare date stands for its noon, so that every time of day falls on it.
+    near_s = parse_time(when) + (0 if read_time(when).has_clock else DAY_S / 2) if when else None
     try:
-        # A bare date stands for its noon, so that every time of day falls on it.
-        near_s = parse_time(when) + (0 if ":" in when else DAY_S / 2) if when else None
         rows = csv_file.parse_readings(text, near_s)
-        time_s = table.middle_time_s(rows) or _instant_s(when)
-        source = source_of(link, body, time_s, elevation_deg)
-        known = time_s is not None or elevation_deg is not None
-        readings = table.readings_of(rows, link, body, source.elevation_deg if known else None)
+        time_s = table.middle_time_s(rows)
+        if azimuth_deg is not None and elevation_deg is not None:
+            dish = Position(azimuth_deg=azimuth_deg % 360, elevation_deg=elevation_deg)
+            readings = table._drift_readings(rows, link, body, dish)
+            source = source_of(link, body, time_s, elevation_deg)
+        else:
+            time_s = time_s or _instant_s(when)
+            source = source_of(link, body, time_s, elevation_deg)
+            known = time_s is not None or elevation_deg is not None
+            readings = table.readings_of(rows, link, body, source.elevation_deg if known else None)
         fit = fit_beam(readings, source.diameter_deg, link.beamwidth_deg)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -82,6 +98,10 @@ def from_csv(
     )
     result = judge_scan(link, source, fit)
     result = replace(result, time=None if time_s is None else to_datetime(time_s), correction=correction)
+    if azimuth_deg is not None and when is None and result.time:
+        result = _warned(
+            result, [f"The date was taken as {result.time:%Y-%m-%d}. If it was not, give --time."]
+        )
     if rows.skipped:
         lines = ", ".join(map(str, rows.skipped[:10])) + (" and more" if rows.skipped[10:] else "")
         result = _warned(result, [f"These lines hold no whole reading and were passed over: {lines}."])
@@ -102,7 +122,14 @@ def live(
     def keep(reading: Reading, correction: Aim) -> None:
         record.keep(reading, correction)
         place = f"{reading.cross_deg:+8.4f}° across {reading.up_deg:+8.4f}° up"
-        say(f"{len(record.readings):4d} {place} {reading.power_db:8.3f} dB")
+        say(f"{len(record.readings):4d} {place} {reading.power_db:8.3f} dB{time_left()}")
+
+    def time_left() -> str:
+        first, *later = (reading.time_s or 0.0 for reading in record.readings)
+        if not later or len(record.readings) >= expected:
+            return ""
+        left_s = (later[-1] - first) / len(later) * (expected - len(record.readings))
+        return f"   about {_progress.duration(left_s / scanner.speed)} left"
 
     scanner = Scanner(client, body, keep)
     link = scanner.link
@@ -119,8 +146,18 @@ def live(
     # The sharp limb of a narrow beam is found with rougher readings.
     share = _READING_SHARE * min(max(source.diameter_deg / link.beamwidth_deg, 1), 5)
     wanted_db = share * source.rise_db(link.beam_efficiency, link.beamwidth_deg)
+    if drift or options.azimuth_deg is not None:
+        expected, plan = 0, _drift_announcement(scanner, pattern, options)
+    else:
+        expected = _progress.expected_readings(pattern, link.beamwidth_deg, source.diameter_deg)
+        dwell_s = options.dwell_s or scanner.dwell_for(wanted_db)
+        share = 1.0
+        if expected * dwell_s / scanner.speed > _LONG_SCAN_S:
+            say(f"Timing the receiver for {PACE_S:g} s.")
+            share = scanner.measuring_share()
+        plan = _progress.cross_announcement(pattern, expected, dwell_s, share, scanner.speed)
     record = files.ReadingsFile(folder, body, client.now_s())
-    say(f"Scanning the {body.title()} to {pattern.reach_deg:.2f}° each side. Ctrl-C ends it.")
+    say(f"Scanning the {body.title()}. {plan} Ctrl-C ends it.")
     _take_readings(scanner, record, body, lambda: _move(scanner, pattern, options, drift, wanted_db))
 
     middle = len(record.readings) // 2
@@ -142,6 +179,22 @@ def live(
     name = files.digest(record.path, record.readings)
     result, saved = _finish(file, result, fit, record.path.with_suffix(""), name, client.log_now)
     return result, [record.path, *saved]
+
+
+def _drift_announcement(scanner: Scanner, pattern: Pattern, options: Options) -> str:
+    motion = scanner.motion()
+    rate_deg_s = math.hypot(motion.cross_deg, motion.up_deg) * scanner.speed
+    if options.azimuth_deg is not None and options.elevation_deg is not None:
+        ahead_deg = scanner.ahead_deg(
+            Position(azimuth_deg=options.azimuth_deg, elevation_deg=options.elevation_deg)
+        )
+        time_s = max(ahead_deg + pattern.reach_deg, 0) / rate_deg_s
+        return f"The dish stays still, and the drift will take about {_progress.duration(time_s)}."
+    start = drift_starts(pattern, motion)[0]
+    return (
+        f"The dish will twice move {math.hypot(start.cross_deg, start.up_deg):.2f}° ahead of it and wait. "
+        f"That will take about {_progress.duration(4 * pattern.reach_deg / rate_deg_s)}."
+    )
 
 
 def _move(scanner: Scanner, pattern: Pattern, options: Options, drift: bool, wanted_db: float) -> None:
@@ -212,6 +265,6 @@ def _finish(
 
 def _instant_s(when: str | None) -> float | None:
     time_s = parse_time(when) if when else None
-    if when and ":" not in when:
+    if when and not read_time(when).has_clock:
         raise InputError(f"--time {when} has no time of day. Write it in UTC, like 2026-03-28T14:30Z.")
     return time_s

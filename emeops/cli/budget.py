@@ -5,7 +5,7 @@ from msgspec import Meta
 from rich import box
 from rich.table import Table
 
-from emeops.cli.common import AsJson, OptionalConfig, console, print_json
+from emeops.cli.common import DEFAULT_FILE, AsJson, OptionalConfig, console, print_json
 from emeops.cli.options import read_options
 from emeops.errors import InputError
 from emeops.link import paper
@@ -89,6 +89,10 @@ def budget(
         if given or config:
             raise InputError("--tables computes the paper's own cases. Leave out the other options.")
         return _print_tables(as_json)
+    # Options that describe a whole station give the same answer in any folder.
+    whole = given.keys() >= {"frequency", "power", "noise-figure"} and given.keys() & {"dish", "gain"}
+    if config is None and not whole and DEFAULT_FILE.is_file():
+        config = DEFAULT_FILE
     if config:
         given = _from_station(load_station_file(config).station, given) | given
     for name, example in (("frequency", "10368MHz"), ("power", "50W"), ("noise-figure", "0.8dB")):

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from emeops.messages import Message
 
 DEFAULT_FILE = Path("station.toml")
+_TIME_HELP = 'Like "2026-12-24 20:30" in UTC, or "24.12.2026 21:30 CET"; now if left out.'
 
 # typer is not to refuse a file that cannot be read: a stop, or a plugin's restart, does without it.
 Config = Annotated[
@@ -38,7 +39,11 @@ Config = Annotated[
 OptionalConfig = Annotated[
     Path | None,
     typer.Option(
-        "--config", "-c", metavar="FILE", help="The station file; it may be left out.", readable=False
+        "--config",
+        "-c",
+        metavar="FILE",
+        help=f"The station file; without it, any {DEFAULT_FILE} in this folder.",
+        readable=False,
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from emeops.calibration.sky import scene_at
-from emeops.cli.common import AsJson, Config, print_json
+from emeops.cli.common import _TIME_HELP, AsJson, Config, print_json
 from emeops.link.model import LinkModel
 from emeops.link.noise import ACTIVE_SUN_BELOW_HZ, moon_k, quiet_sun_sfu
 from emeops.link.values import to_db
@@ -32,7 +32,7 @@ _LINES = (
 @app.command()
 def noise(
     config: Config,
-    time: Annotated[str | None, typer.Option(help="In UTC, like 2026-03-28T14:30Z; else now.")] = None,
+    time: Annotated[str | None, typer.Option(help=_TIME_HELP)] = None,
     as_json: AsJson = False,
 ) -> None:
     """Predict Sun and Moon noise, with the system temperature term by term."""

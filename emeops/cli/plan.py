@@ -3,6 +3,7 @@
 import csv
 import sys
 import time
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,13 +14,13 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
-from emeops.cli.common import AsJson, Config, console, print_json
+from emeops.cli.common import _TIME_HELP, AsJson, Config, console, print_json
 from emeops.errors import InputError
 from emeops.station.file import load_station_file
 from emeops.station.locator import locator_of, site_from_locator
 from emeops.station.model import DxStation, Station
 from emeops.station.units import format_frequency, parse_number, parse_quantity
-from emeops.times import format_time, parse_time
+from emeops.times import format_time, parse_time, to_datetime
 
 if TYPE_CHECKING:
     from emeops.predict.outlook import Outlook
@@ -35,9 +36,9 @@ def plan(
     config: Config,
     start: Annotated[
         str | None,
-        typer.Option("--time", "--start", metavar="ISO", help="The start, in UTC; now if left out."),
+        typer.Option("--time", "--start", metavar="TIME", help=f"The start. {_TIME_HELP}"),
     ] = None,
-    days: Annotated[str, typer.Option(metavar="N", help="How far ahead to look.")] = "7",
+    days: Annotated[str, typer.Option(metavar="N", help="How far ahead to look: days, or like 12h.")] = "7",
     step: Annotated[str, typer.Option(metavar="TIME", help="Between the instants tried.")] = "1 min",
     dx: Annotated[
         str | None, typer.Option(metavar="LOCATOR", help="Share the Moon with this square.")
@@ -65,7 +66,7 @@ def plan(
         _check_picture(plot)
     station = _with_partner(load_station_file(config).station, dx, alone)
     start_s = time.time() if start is None else parse_time(start)
-    limits = parse_number(days), parse_quantity(step, "s"), _lowest_deg(min_elevation)
+    limits = _days(days), parse_quantity(step, "s"), _lowest_deg(min_elevation)
     errors = Console(stderr=True)
     with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
         task = bar.add_task("Planning", total=1)
@@ -89,7 +90,7 @@ def plan(
         _print_csv(passes)
     else:
         console.print(f"{_title(station)}\n{span[0]} to {span[1]}; all times are UTC")
-        _print_tables(passes, top, shared=station.dx is not None)
+        _print_tables(passes, top, station.dx is not None, outlook)
     if not as_json:
         for warning in warnings:
             (errors if as_csv else console).print(f"Note: {warning}", markup=False, highlight=False)
@@ -103,6 +104,10 @@ def _with_partner(station: Station, locator: str | None, alone: bool) -> Station
     if locator is not None:
         return replace(station, dx=DxStation(site=site_from_locator(locator)))
     return replace(station, dx=None) if alone else station
+
+
+def _days(text: str) -> float:
+    return parse_quantity(text, "s") / 86400 if text.strip()[-1:].isalpha() else parse_number(text)
 
 
 def _lowest_deg(text: str | None) -> float | None:
@@ -135,30 +140,41 @@ def _warnings(station: Station, outlook: "Outlook") -> list[str]:
 def _table(title: str, *headings: str) -> Table:
     table = Table(title=f"\n{title}", title_justify="left", title_style="bold", box=None, pad_edge=False)
     for heading in headings:
-        table.add_column(heading, justify="right", overflow="fold")
+        is_time = heading in ("From", "To", "at")  # these have marks after them
+        table.add_column(heading, justify="left" if is_time else "right", overflow="fold")
     return table
 
 
-def _print_tables(passes: list["Pass"], top: int, shared: bool) -> None:
+def _clock(moment: datetime, within: "Pass", mark: str = "") -> str:
+    """Write a time of day, with the days that have gone by since the pass began."""
+    later_days = (moment.date() - within.start.date()).days
+    return f"{moment:%H:%M}" + (f"+{later_days}" if later_days else "") + mark
+
+
+def _print_tables(passes: list["Pass"], top: int, shared: bool, outlook: "Outlook") -> None:
     from emeops.predict.outlook import PULSE_S, PULSES
     from emeops.predict.window import format_hz
 
     if not passes:
         return
-    table = _table("Passes", "From", "To", "Highest", "Least\nspread", "at", "Best\nmargin", "at", "Rank")
+    table = _table("Passes", "From", "To", "Max\nel", "Least\nspread", "at", "Best\nmargin", "at", "Rank")
+    first, last = (to_datetime(outlook.time_s[index]) for index in (0, -1))
     for one in passes:
-        later_days = (one.end.date() - one.start.date()).days
         table.add_row(
-            f"{one.start:%a %Y-%m-%d %H:%M}",
-            f"{one.end:%H:%M}" + (f"+{later_days}" if later_days else "  "),
+            f"{one.start:%a %Y-%m-%d %H:%M}" + ("*" if one.start == first else ""),
+            _clock(one.end, one, "*" if one.end == last else ""),
             f"{one.highest.elevation_deg:.0f}°",
             format_hz(one.least_spread.limb_to_limb_hz),
-            f"{one.least_spread.time:%H:%M}",
+            _clock(one.least_spread.time, one),
             f"{one.best.margin_db:+.1f} dB",
-            f"{one.best.time:%H:%M}",
+            _clock(one.best.time, one),
             str(one.rank),
         )
     console.print(table)
+    if any(one.end.date() > one.start.date() for one in passes):
+        console.print("+1 is the day after the pass begins.")
+    if not all(one.whole for one in passes):
+        console.print("* The pass is cut here by the start or end of the plan; the Moon is still up.")
 
     far_end = ("DX el", "Pol") if shared else ()
     table = _table(

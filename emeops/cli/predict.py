@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.table import Table
 
-from emeops.cli.common import AsJson, Config, console, parse_aim, print_json
+from emeops.cli.common import _TIME_HELP, AsJson, Config, console, parse_aim, print_json
 from emeops.station._plugin_tables import plugin_table
 from emeops.station.file import load_station_file
 from emeops.station.frequency_plan import FrequencyPlan
@@ -28,7 +28,7 @@ Rows = list[tuple[str, str]]
 def predict(
     config: Config,
     when: Annotated[
-        str | None, typer.Option("--time", metavar="ISO", help="Time of reception, in UTC; now if left out.")
+        str | None, typer.Option("--time", metavar="TIME", help=f"The time of reception. {_TIME_HELP}")
     ] = None,
     aim: Annotated[
         str,

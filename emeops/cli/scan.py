@@ -6,6 +6,7 @@ from typing import Annotated
 
 import msgspec
 import typer
+from rich.markup import escape
 
 from emeops.calibration import files, scans
 from emeops.calibration.result import ScanResult
@@ -33,9 +34,15 @@ def scan(
     drift: Annotated[bool, typer.Option("--drift", help="Let it drift through a still beam.")] = False,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Fit these readings instead.")] = None,
     rise: Annotated[Text, typer.Option(help="Judge one rise over cold sky instead, like 7.5dB.")] = None,
-    time: Annotated[Text, typer.Option(help="When --csv or --rise was measured, in UTC.")] = None,
-    azimuth: Annotated[Text, typer.Option(help="Where a dish pointed by hand stands for --drift.")] = None,
-    elevation: Annotated[Text, typer.Option(help="The same; or the body's, for --csv or --rise.")] = None,
+    time: Annotated[
+        Text, typer.Option(help="When --csv or --rise was measured; UTC unless it names a zone.")
+    ] = None,
+    azimuth: Annotated[
+        Text, typer.Option(help="Where a dish pointed by hand stands for a drift, live or in --csv.")
+    ] = None,
+    elevation: Annotated[
+        Text, typer.Option(help="The same; or, alone, the body's for --csv or --rise.")
+    ] = None,
     reach: Annotated[Text, typer.Option(help="To each side, like 2deg; else from the beam.")] = None,
     dwell: Annotated[Text, typer.Option(help="At each step, like 3s; else from the noise.")] = None,
     apply: Annotated[bool, typer.Option("--apply", help="Write the result to the station file.")] = False,
@@ -48,7 +55,9 @@ def scan(
     file = load_station_file(config)
     folder = files.scan_folder(file, folder)
     if csv:
-        result, saved = scans.from_csv(file, body, csv, time, options.elevation_deg, folder)
+        result, saved = scans.from_csv(
+            file, body, csv, time, options.elevation_deg, folder, options.azimuth_deg
+        )
     elif options.rise_db:
         result, saved = scans.from_rise(file, body, options.rise_db, time, options.elevation_deg, folder)
     else:
@@ -68,7 +77,9 @@ def scan(
 def apply_(
     config: Config,
     result: Annotated[Path | None, typer.Argument(help="A scan's .json; else the latest.")] = None,
-    pointing_only: Annotated[bool, typer.Option("--pointing-only", help="Leave [antenna] alone.")] = False,
+    pointing_only: Annotated[
+        bool, typer.Option("--pointing-only", help=escape("Leave [antenna] alone."))
+    ] = False,
     folder: Folder = None,
 ) -> None:
     """Write a scan's result to the station file, keeping its comments."""
@@ -80,6 +91,8 @@ def apply_(
 
 
 def _check_options(options: Options, drift: bool, csv: Path | None, time: str | None) -> None:
+    if csv and options.azimuth_deg is not None:
+        drift = False  # it is a drift scan, whether or not that is said
     if drift + bool(csv) + bool(options.rise_db) > 1:
         raise InputError("--drift, --csv and --rise are three ways to measure. Give one.")
     by_hand = bool(csv or options.rise_db)
@@ -87,12 +100,13 @@ def _check_options(options: Options, drift: bool, csv: Path | None, time: str | 
         ("time", time, by_hand, "--csv or --rise"),
         ("reach", options.reach_deg, not by_hand, "a cross scan or --drift"),
         ("dwell", options.dwell_s, not by_hand and not drift, "a cross scan"),
-        ("azimuth", options.azimuth_deg, drift, "--drift"),
+        ("azimuth", options.azimuth_deg, drift or csv, "--drift or --csv"),
         ("elevation", options.elevation_deg, drift or by_hand, "--drift, --csv or --rise"),
     ):
         if value is not None and not fits:
             raise InputError(f"--{name} is for {use}. Leave it out.")
-    if drift and (options.azimuth_deg is None) != (options.elevation_deg is None):
+    given = (options.azimuth_deg is not None, options.elevation_deg is not None)
+    if given == (True, False) or (drift and given == (False, True)):
         raise InputError("--azimuth and --elevation go together. Give both, or neither with a rotator.")
 
 

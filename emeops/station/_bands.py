@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from emeops.errors import InputError
+from emeops.station._band_edges import BAND_EDGES_HZ
 from emeops.station._plugin_tables import plugin_table
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.station.model import Record, Station
@@ -42,38 +43,7 @@ class Band:
         return self.low_hz <= frequency_hz <= self.high_hz
 
 
-# Article 5 of the ITU Radio Regulations, taking the widest of the three regions; 81 to 81.5 GHz is its
-# footnote 5.561A. Bands that only some countries grant, such as 70 MHz and 75.5 to 76 GHz, are not here.
-AMATEUR_BANDS = (
-    Band(135.7e3, 137.8e3, "2200 m"),
-    Band(472e3, 479e3, "630 m"),
-    Band(1.8e6, 2e6, "160 m"),
-    Band(3.5e6, 4e6, "80 m"),
-    Band(5.3515e6, 5.3665e6, "60 m"),
-    Band(7e6, 7.3e6, "40 m"),
-    Band(10.1e6, 10.15e6, "30 m"),
-    Band(14e6, 14.35e6, "20 m"),
-    Band(18.068e6, 18.168e6, "17 m"),
-    Band(21e6, 21.45e6, "15 m"),
-    Band(24.89e6, 24.99e6, "12 m"),
-    Band(28e6, 29.7e6, "10 m"),
-    Band(50e6, 54e6, "6 m"),
-    Band(144e6, 148e6, "2 m"),
-    Band(220e6, 225e6, "1.25 m"),
-    Band(420e6, 450e6, "70 cm"),
-    Band(902e6, 928e6, "33 cm"),
-    Band(1240e6, 1300e6, "23 cm"),
-    Band(2300e6, 2450e6, "13 cm"),
-    Band(3300e6, 3500e6, "9 cm"),
-    Band(5650e6, 5925e6, "6 cm"),
-    Band(10e9, 10.5e9, "3 cm"),
-    Band(24e9, 24.25e9, "1.2 cm"),
-    Band(47e9, 47.2e9, "6 mm"),
-    Band(76e9, 81.5e9, "4 mm"),
-    Band(122.25e9, 123e9, "2.5 mm"),
-    Band(134e9, 141e9, "2 mm"),
-    Band(241e9, 250e9, "1 mm"),
-)
+AMATEUR_BANDS = tuple(Band(*edges) for edges in BAND_EDGES_HZ)
 _OTHER_NAMES = {"5cm": "6cm", "1.25cm": "1.2cm", "12mm": "1.2cm", "2.4mm": "2.5mm", "1.2mm": "1mm"}
 
 

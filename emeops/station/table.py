@@ -6,7 +6,9 @@ A float field `lead_s` is typed as `lead = "700 ms"`, or as the plain number `le
 import difflib
 import math
 import operator
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,12 +16,21 @@ import msgspec
 from msgspec import inspect
 
 from emeops.errors import InputError
-from emeops.station.units import KINDS, format_quantity, parse_coordinate, parse_number, parse_quantity
+from emeops.station.units import KINDS, _number_that, _quantity_that, format_quantity, parse_coordinate
 
 R = TypeVar("R", bound=msgspec.Struct)
+_Number = inspect.FloatType | inspect.IntType
 
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
-_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_TRUTH = dict.fromkeys(("true", "yes", "y", "on", "1"), True) | dict.fromkeys(
+    ("false", "no", "n", "off", "0"), False
+)
+# Other words for a choice, without their spaces and hyphens
+_SYNONYMS = {
+    "linear": r"(?:linear|lin|horizontal|horiz|hor|vertical|vert|h|v|hv|vh){1,2}(?:pol[a-z]*)?|xpol",
+    "circular": r"(?:[rl]h?|(?:right|left)(?:hand(?:ed)?)?)?(?:circular|circ|cp|c)(?:pol[a-z]*)?|rhcplhcp",
+}
+_LEAST_PERCENT = 5  # a fraction typed as a smaller number over 1 is more likely a slip than a percentage
 
 
 class _Located(InputError):
@@ -138,9 +149,9 @@ def _read_scalar(kind: inspect.Type, text: str, key: str, suffix: str, folder: P
         raise InputError("it is over 1000 characters long. Shorten it.")
     match kind:
         case inspect.FloatType():
-            return _in_range(kind, _read_float(text, key, suffix), suffix)
+            return _in_range(kind, _read_float(kind, text, key, suffix), suffix)
         case inspect.IntType():
-            number = parse_number(text)
+            number = _number_that(lambda value: value.is_integer() and _fits(kind, value), text)
             if not number.is_integer():
                 raise InputError(f"{text} is not a whole number. Round it.")
             return int(_in_range(kind, number, ""))
@@ -150,7 +161,9 @@ def _read_scalar(kind: inspect.Type, text: str, key: str, suffix: str, folder: P
             return _TRUTH[text.lower()]
         case inspect.LiteralType():
             for choice in kind.values:
-                if normal_key(str(choice)) == normal_key(text):
+                if normal_key(str(choice)) == normal_key(text) or (
+                    choice in _SYNONYMS and re.fullmatch(_SYNONYMS[choice], re.sub(r"\W", "", text.lower()))
+                ):
                     return choice
             raise InputError(f"{text!r} is not known. {suggest(text, map(str, kind.values))}")
         case inspect.CustomType() if kind.cls is Path:
@@ -167,27 +180,37 @@ def _read_scalar(kind: inspect.Type, text: str, key: str, suffix: str, folder: P
     raise InputError("it must be a table. Give it a heading of its own in [ ].")
 
 
-def _read_float(text: str, key: str, suffix: str) -> float:
+def _read_float(kind: inspect.FloatType, text: str, key: str, suffix: str) -> float:
     if key in _HEMISPHERES and suffix == "deg" and "e-" not in text:
         return parse_coordinate(text, _HEMISPHERES[key])
     if suffix:
-        return parse_quantity(text, suffix)
-    return parse_number(text[:-1]) / 100 if text.endswith("%") else parse_number(text)
+        return _quantity_that(partial(_fits, kind), text, suffix, key)
+    if text.endswith("%"):
+        return _number_that(lambda percent: _fits(kind, percent / 100), text[:-1]) / 100
+    number = _number_that(partial(_fits, kind), text)
+    return number / 100 if kind.le == 1 and _LEAST_PERCENT <= number <= 100 else number
 
 
-def _in_range(kind: inspect.FloatType | inspect.IntType, value: float, suffix: str) -> float:
-    def shown(number: float) -> str:
-        return format_quantity(number, suffix) if suffix else f"{number:g}"
-
+def _limits(kind: _Number) -> list[tuple[str, float, Callable[[float, float], bool]]]:
     rules = (
         ("at least", kind.ge, operator.ge),
         ("over", kind.gt, operator.gt),
         ("at most", kind.le, operator.le),
         ("under", kind.lt, operator.lt),
     )
-    limits = [(word, bound, holds) for word, bound, holds in rules if bound is not None]
-    if math.isfinite(value) and all(holds(value, bound) for _, bound, holds in limits):
+    return [(word, bound, holds) for word, bound, holds in rules if bound is not None]
+
+
+def _fits(kind: _Number, value: float) -> bool:
+    return math.isfinite(value) and all(holds(value, bound) for _, bound, holds in _limits(kind))
+
+
+def _in_range(kind: _Number, value: float, suffix: str) -> float:
+    def shown(number: float) -> str:
+        return format_quantity(number, suffix) if suffix else f"{number:g}"
+
+    if _fits(kind, value):
         return value
-    wanted = " and ".join(f"{word} {shown(bound)}" for word, bound, _ in limits) or "finite"
+    wanted = " and ".join(f"{word} {shown(bound)}" for word, bound, _ in _limits(kind)) or "finite"
     per_cent = f', or "{value:g} %"' if not suffix and kind.le == 1 and 1 < value <= 100 else ""
     raise InputError(f"{shown(value)} is impossible. Give a value that is {wanted}{per_cent}.")

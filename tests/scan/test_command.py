@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from emeops.errors import InputError
@@ -104,3 +105,54 @@ def test_a_doubtful_gain_is_not_applied(tmp_path, rise, words):
 def test_bad_input(tmp_path, arguments, words):
     with pytest.raises(InputError, match=words):
         text_of("scan", *arguments, "-c", write_station(tmp_path))
+
+
+def continuum_file(path, created):
+    """A simulated drift of the Sun through a dish that points 0.04 deg late, in SDR Console's layout."""
+    middle_s, dish = parse_time(TIME), Dish(0.3, cross_deg=0, up_deg=0, rise_db=6)
+    stand, later = sun(path, middle_s), sun(path, middle_s + 10)
+    cosine = math.cos(math.radians(stand.elevation_deg))
+    rate = (
+        math.hypot(
+            (later.azimuth_deg - stand.azimuth_deg) * cosine, later.elevation_deg - stand.elevation_deg
+        )
+        / 10
+    )
+    knots_s = np.arange(-300, 301, 4)
+    levels = [dish.power_db(rate * time_s - 0.04, 0) - 40 for time_s in knots_s]
+    rows = [
+        f"{format_time(middle_s + time_s, 'milliseconds')[11:-1]},{np.interp(time_s, knots_s, levels):.2f},"
+        ",24048116.-776,1300"
+        for time_s in np.arange(-300, 300, 0.25)
+    ]
+    notes = [
+        "SDR Console version 3.4 : Continuum Mode",
+        f"Created   : {created}",
+        "Level     : dBm",
+        "Date : UTC",
+    ]
+    csv = path.with_name("continuum.csv")
+    csv.write_text(
+        "\n".join([*(f"# {note}" for note in notes), '"Time","Level","Frequency","Bandwidth"', *rows])
+    )
+    return csv, ("--azimuth", stand.azimuth_deg, "--elevation", stand.refracted_elevation_deg)
+
+
+def test_sdr_consoles_continuum_file_is_a_drift_scan(tmp_path):
+    path = write_station(tmp_path, base=SMALL_DISH)
+    # In Australia the computer's date is already the next.
+    csv, dish = continuum_file(path, "10.03.2025 06:06:22")
+    scan = ("scan", "sun", "-c", path, "--csv", csv)
+    found = json_of(*scan, *dish)
+    assert math.hypot(found["offset"]["cross_deg"], found["offset"]["up_deg"]) == pytest.approx(
+        0.04, abs=0.004
+    )
+    assert (found["beamwidth_deg"], found["rise_db"]) == pytest.approx((0.3, 6), rel=0.04)
+    assert found["time"].startswith("2025-03-09") and found["readings"] < 300
+    with pytest.raises(InputError, match="give --azimuth and --elevation"):
+        json_of(*scan)
+    with pytest.raises(InputError, match="no nearer than"):
+        json_of(*scan, *dish, "--time", "9 April 2025")
+    continuum_file(path, "09/03/2025 20:06:22")
+    with pytest.raises(InputError, match=r"9 March 2025 or 3 September 2025.*--time"):
+        json_of(*scan, *dish)

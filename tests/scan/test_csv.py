@@ -21,6 +21,11 @@ NOON_S = parse_time("2026-03-04T12:00:00Z")
         '# by hand\n"cross","up","dB"\n"-0,05","0","7,5"\ncross,up,dB\n="0.1",\'0.25,-1\nAverage,0.1,3.2\n',
         "Sun noise against azimuth\n  xel   up  level\n-5e-2   0    7.5\n  0.1 0.25     -1",
         "cross (arcmin),up,power (linear)\n-3,0,5.623413\n0,0,n/a\n6,0.25,0.7943282\nend of scan\n",
+        "cross ('),up (′),power\n-3,0,7.5\n6,15,-1\n",
+        'cross (") up [arc sec] power (dBm)\n-180 0 7.5\n360 900 -1\n',
+        "cross,up,power\narcmin,',dB\n-3,0,7.5\n6,15,-1\n",
+        "cross/mrad;up in mdeg;Power (W);Time (s)\n-0.8726646;0;5.623413;0\n1.745329;250;0.7943282;9\n",
+        "cross,up,power (%),power (dB)\n-0.05,0,99,7.5\n0.1,0.25,20,-1\n",
     ],
 )
 def test_as_people_and_spreadsheets_save_it(text):
@@ -40,6 +45,10 @@ def test_as_people_and_spreadsheets_save_it(text):
         ("cross,power\n0,1\n\n0.1,7.5x\n", "Line 4"),
         ("cross,power\n0,1\nO.l,7.5\n", "Line 3"),
         ("cross,power (mV)\n0,1\n", "power in dB"),
+        ("cross,Power (%)\n0,1\n", r"'Power \(%\)' is in %.*power in dB"),
+        ("cross,level (S units)\n0,1\n", "power in dB"),
+        ("cross (steps),up,power\n0,1,2\n", "degrees"),
+        ("time (local),az,el,power\n12:00,0,1,2\n", "UTC"),
         ("cross,power\n181,1\n", "beyond"),
         ('cross,power,note\n0,1,"open\n' + "0,1,\n" * 9, "quote"),
         ("time,cross,power\n03/04/2026 12:00,0,1\n", "--time"),
@@ -68,6 +77,12 @@ def test_what_is_unclear_is_refused(text, words):
 )
 def test_times(cell):
     assert cell_time(cell, NOON_S, None) == (pytest.approx(NOON_S + 1800, abs=0.01), True)
+
+
+@pytest.mark.parametrize("heading", ["Time (CET)", "time UTC+1", "Time [MEZ]"])
+def test_the_zone_in_a_heading_holds_where_a_cell_names_none(heading):
+    table = parse_readings(f"{heading},up,power\n13:00,0,1\n4.3.2026 1:00 PM,1,1\n12:00Z,2,1\n", NOON_S)
+    assert [row.time_s for row in table.rows] == [NOON_S] * 3
 
 
 def test_a_missing_offset_is_not_taken_for_zero():

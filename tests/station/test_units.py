@@ -50,7 +50,7 @@ def test_quantities_as_people_type_them(text, suffix, value):
 @pytest.mark.parametrize(
     ("text", "suffix", "cure"),
     [
-        ("10,368 MHz", "hz", "Write 10.368 or 10368"),
+        ("9,936 MHz", "hz", "Write 9.936 MHz or 9936 MHz"),
         ("1,500 W", "w", "ambiguous"),
         ("1296", "hz", "has no unit"),
         ("250 MW", "w", "Write mW"),
