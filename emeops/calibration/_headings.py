@@ -55,8 +55,12 @@ def is_unit(cell: str) -> bool:
 def usable(columns: list[Column], header: list[str]) -> dict[str, Column]:
     """Return the columns to read, by name. A unit that cannot be honoured raises `InputError`."""
     chosen = {}
-    has_offsets = any(column.name in OFFSETS for column in columns)
-    for name in dict.fromkeys(column.name for column in columns):
+    names = dict.fromkeys(column.name for column in columns)
+    # Beside offsets, these say only where the body was.
+    optional = {"azimuth", "elevation"} if names.keys() & OFFSETS else set()
+    # A time that cannot be used, such as a count of seconds, is missed later if the places need it.
+    optional |= {"time", "date"} if names.keys() & PLACES else {"date"}
+    for name in names:
         named = [column for column in columns if column.name == name]
         good = [column for column in named if _is_honoured(column)]
         good = [column for column in good if re.fullmatch(f"{DECIBELS}|", column.unit)] or good
@@ -64,7 +68,7 @@ def usable(columns: list[Column], header: list[str]) -> dict[str, Column]:
             raise InputError(f"two columns both mean {name}. Rename or remove one.")
         if good:
             chosen[name] = good[0]
-        elif not (has_offsets and name in ("time", "date", "azimuth", "elevation")):
+        elif name not in optional:
             raise InputError(f"{header[named[0].position][:100]!r} is in {named[0].unit}. {_cure(named[0])}")
     return chosen
 
@@ -77,7 +81,7 @@ def _is_honoured(column: Column) -> bool:
 
 
 def _cure(column: Column) -> str:
-    if column.name in ("time", "date"):
+    if column.name == "time":
         return 'Give times of day, and head them "time (UTC)" or like "time (UTC+1)".'
     if column.name != "power":
         return "Give angles in degrees or arcmin."
@@ -101,7 +105,7 @@ def _heading(cell: str) -> tuple[str, str] | None:
     parts = re.fullmatch(r"(.*?)(?:[(\[/]| in )(.*?)[)\] ]*", text)
     parts = parts or re.fullmatch(r"(date ?time|time|date)[ _](.*)", text)
     name = _name_of(parts[1], "") if parts else ""
-    return (name, parts[2].strip()) if parts and name else None
+    return (name, parts[2].replace(" ", "")) if parts and name else None
 
 
 def _name_of(text: str, unit: str) -> str:

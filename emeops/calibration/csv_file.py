@@ -54,11 +54,7 @@ def parse_readings(text: str, near_s: float | None = None) -> ReadingsTable:
     continuum = _continuum.is_continuum(header)
     if continuum:
         notes = _continuum.notes_in(lines[:start])
-        header = [
-            f"{header[0]} ({notes.get('date', '')})",
-            f"{header[1]} ({notes.get('level', '')})",
-            *header[2:],
-        ]
+        header = _continuum.with_units(header, notes)
         near_s = _continuum.created_s(notes) if near_s is None else near_s
     try:
         headings = usable(columns_in(header), header)
@@ -179,7 +175,7 @@ def _value(name: str, cell: str, unit: str) -> float:
     if len(cell) > 50:
         raise InputError(f"{cell[:20]!r}... is too long for a number. Check the column.")
     if name != "power":
-        angle_deg = parse_quantity(f"{cell} {unit}" if cell[-1] in "0123456789.," else cell, "deg")
+        angle_deg = parse_quantity(f"{cell} {unit}" if re.search(r"\d[.,]?$", cell) else cell, "deg")
         limit_deg = {"azimuth": 720, "elevation": 90}.get(name, 30)
         if abs(angle_deg) > limit_deg:
             raise InputError(f"{cell} is beyond ±{limit_deg}° for this column. {_CURE}")

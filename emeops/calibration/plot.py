@@ -69,7 +69,7 @@ def _distances(values: Array, others: Array) -> Array:
     """Return how far each value is from the nearest of the others."""
     others = np.sort(others)
     above = np.searchsorted(others, values).clip(max=len(others) - 1)
-    return np.minimum(np.abs(values - others[above]), np.abs(values - others[(above - 1).clip(min=0)]))
+    return np.asarray(np.abs(values - others[[above, (above - 1).clip(min=0)]]).min(axis=0))
 
 
 def _neighbours(places_deg: Array) -> list[Array]:

@@ -122,7 +122,7 @@ def _reading(row: Row, dated: bool, link: LinkModel, body: Body) -> Reading:
     if row.time_s is None or not dated or not row.values.keys() >= {"azimuth", "elevation"}:
         raise InputError(
             f"the {body.title()} moves, so a readout needs azimuth, elevation and a time. "
-            "Add what is missing, and give the date in the file or with --time."
+            'Add what is missing, head the times like "time (UTC)", and give the date there or with --time.'
         )
     dish = Position(azimuth_deg=row.values["azimuth"], elevation_deg=row.values["elevation"])
     aim = aim_at(link, body, row.time_s, dish)

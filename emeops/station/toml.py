@@ -82,6 +82,8 @@ def _statements(lines: list[str]) -> Iterator[_Lines]:
 
 def _mend(line: str) -> str:
     """Quote a value typed bare, in curly quotes, with a seconds mark inside or with Windows backslashes."""
+    if line.strip() in ("```", "```toml"):  # pasted with a block of the manual
+        return ""
     match = _ASSIGNMENT.fullmatch(line.rstrip())
     if not match or match[2].startswith(("[", "{", '"""', "'''", "#")):
         return line

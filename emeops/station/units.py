@@ -128,7 +128,8 @@ _USUAL: dict[str, _Test] = {
 _LOOKALIKES = str.maketrans("−–—º˚′’‘´″”“", "---°°''''\"\"\"")
 _QUANTITY = re.compile(r"([-+]?\s*(?:[\d.,](?:[\d.,_ ]|'(?=\d{3}))*)(?:e[-+]?\d+)?)\s*(.*)", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,._ '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
-_TWO_PARTS = r"(\d+ ?(?:ft|feet|foot|'(?!\d{3})|h|min|°|deg)) ?(\d[\d.]* ?(?:in|inch|inches|\"|min|s|sec|'))"  # 8 ft 6 in
+# As in 8 ft 6 in, but not in the Swiss 10'368 s
+_TWO_PARTS = r"(\d+ ?(?:ft|feet|foot|'(?!\d{3})|h|min|°|deg)) ?(\d[\d.]* ?(?:in|inch|inches|\"|min|s|sec|'))"
 _PLAIN = re.compile(r"\d+[.,]?\d*|[.,]\d+")
 
 
@@ -213,7 +214,7 @@ def _quantity_that(fits: _Test, text: str, suffix: str, key: str = "") -> float:
     match = _QUANTITY.fullmatch(body)
     if not match:
         raise InputError(f'{text!r} is not a number with a unit. Write it like "{kind.example}".')
-    typed_unit = match[2].strip("-.")
+    typed_unit = re.sub(r"^-(?=[a-z])|(?<=[a-z])\.$", "", match[2])  # as in 10-foot, or 10 ft.
     unit = typed_unit.replace(" ", "")
     if unit == "MW":
         raise InputError(f"{text!r} would be megawatts. Write mW for milliwatts.")

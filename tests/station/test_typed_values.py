@@ -169,7 +169,12 @@ CONSOLE = '[plugins.console]\naddress = "127.0.0.1:7733"\n'
 
 
 @pytest.mark.parametrize(
-    "pasted", ["[plugins.console]\n", CONSOLE, "  [ plugins.Console ]  # again\n  address = 127.0.0.1:7733\n"]
+    "pasted",
+    [
+        "[plugins.console]\n",
+        f"```toml\n{CONSOLE}```\n",
+        "  [ plugins.Console ]  # again\n  address = 127.0.0.1:7733\n",
+    ],
 )
 def test_a_table_pasted_again_is_joined_to_the_first(pasted):
     text = f'{STATION}{CONSOLE}[plugins.wsjtx]\n{pasted}token = "x"\n[station]\nhorizon = [\n[0, 5],\n]\n'
