@@ -91,7 +91,7 @@ def test_the_shipped_schemas_are_current():
         [{"command": "state", "time": "0001-01-01T00:00:00+14:00"}],
         [{"command": "set", "site": {"latitude_deg": 0, "longitude_deg": 0, "height_error_m": 1e300}}],
         [{"command": "set", "frequence": 1e9}],
-        [{"command": "set", "frequency": "10,368 MHz"}],
+        [{"command": "set", "frequency": "100,368 MHz"}],
         [{"command": "set", "aim": {"cross": 1e300}}],
         [{"command": "plugin", "plugin": "keyer", "action": "arm"}],
     ],
