@@ -96,6 +96,14 @@ class Rigctld:
     def set(self, letter: str, arguments: str) -> None:
         self._hamlib.set(f"{letter}{self._vfo} {arguments}")
 
+    def selected_vfo(self) -> str:
+        """Return Hamlib's name for the VFO in use. Asking also makes Hamlib address that one."""
+        return self._hamlib.get("v")[0]
+
+    def select_vfo(self, name: str) -> None:
+        """Make the rig receive on that VFO. It may cancel split."""
+        self._hamlib.set(f"V {name}")
+
     def frequency_hz(self, letter: str) -> float:
         (hz,) = self._hamlib.get_numbers(letter + self._vfo)
         if not 0 < hz < 1e12:

@@ -6,6 +6,8 @@ error comes back it is the rig's, and is allowed for from then on.
 
 A dial that moved while at rest is written where it now stands, which nobody hears. If it moved just after a
 write, that same write is repeated. So a test never builds on the result of another, and cannot run away.
+
+A reading that returns to where the dial was last put is never a turn, whatever was believed in between.
 """
 
 import math
@@ -14,7 +16,9 @@ from dataclasses import dataclass
 
 from emeops_rig._vfo import LONGEST_DELAY_S, PATIENCE_S, STEPS_HZ, Vfo, rounds_to
 
-_STILL_S = 0.3  # three readings, and longer than a hand pauses between clicks
+_STILL_S = 0.3  # three readings, and longer than a spinning hand pauses between clicks
+_SLOWEST_CLICKS_S = 1.5  # clicks further apart leave room for a test and the knob's hold between them
+_STILL_CLICKS = 2  # the gap between clicks is known only to the time between two readings
 _DELAY_MARGIN = 1.5  # a delay is known only to the time between two readings
 _COMMON_STEP_HZ = 10
 _CLICK_HZ = 100.0  # the coarsest step. A hand may well undo one Doppler step, but hardly a whole retune
@@ -35,10 +39,13 @@ class Dial(Vfo):
         super().__init__()
         self.rit_hz = 0.0  # as the rig states it; some rigs add it to their readings
         self.swap_patience_s = PATIENCE_S  # for how long the other VFO may be shown in its place
+        self.hides_key = False  # so a swap that lasts may be a long over, and is never believed
+        self.last_swapped_s = -math.inf
         self._turned_hz = 0.0
         self._doubt: _Doubt | None = None
         self._moved_s = -math.inf
-        self._swapped_s: float | None = None
+        self._clicked_s = -math.inf
+        self._click_gap_s = 0.0
         self._swapped_hz = math.nan
         self._excused_s: float | None = None
         self._left_hz = math.nan  # the reading from which the last write moved it
@@ -46,7 +53,12 @@ class Dial(Vfo):
     @property
     def is_unsure(self) -> bool:
         """Whether a reading is still unexplained. A write now could undo a turn, or reach the wrong VFO."""
-        return not (self._doubt is None and self._swapped_s is None and self._excused_s is None)
+        return self.is_swapped or self._doubt is not None or self._excused_s is not None
+
+    @property
+    def own_hz(self) -> list[float]:
+        """The readings that need no explanation, with the one from which a doubt began."""
+        return super().own_hz + ([self._doubt.from_hz] if self._doubt else [])
 
     @property
     def doubted_hz(self) -> float:
@@ -70,13 +82,22 @@ class Dial(Vfo):
         elif self._excused_s is not None or math.isnan(before_hz):
             if hz != before_hz:
                 self.forget_write()
+        elif hz == self.put_hz and not (doubt and doubt.tested_hz is not None):
+            self._doubt = None
         elif doubt:
             self._weigh(doubt, now_s)
         elif hz != before_hz and (self.asked_hz is None or self.miss_hz >= 1):
             after_hz = self.asked_hz if in_flight else None
             self._doubt = _Doubt(before_hz if after_hz is None else after_hz + self.offset_hz, after_hz)
+        if self._doubt and hz != before_hz:
+            gap_s, self._clicked_s = now_s - self._clicked_s, now_s
+            self._click_gap_s = gap_s if gap_s < _SLOWEST_CLICKS_S else 0.0
         if self._excused_s is not None and now_s > max(self._excused_s, self._moved_s) + self._still_s:
             self._excused_s = None
+
+    def is_long_swapped(self, now_s: float) -> bool:
+        """Say whether the other VFO has been shown for longer than an over or a stale reading explains."""
+        return self.swapped_s is not None and now_s > self.swapped_s + self.swap_patience_s + self.delay_s
 
     def excuse(self, now_s: float) -> None:
         """Note that something else may have moved the dial, so that nothing counts until it stands still."""
@@ -94,8 +115,10 @@ class Dial(Vfo):
     def is_ripe(self, now_s: float) -> bool:
         """Say whether a doubt has stood still for long enough to be tested."""
         doubt = self._doubt
-        untested = doubt is not None and doubt.tested_hz is None and self._swapped_s is None
-        return untested and now_s > self._moved_s + self._still_s
+        untested = doubt is not None and doubt.tested_hz is None and not self.is_swapped
+        # A test overtakes a click that comes with it, so a slow hand is given time for its next.
+        still_s = max(_STILL_S, _STILL_CLICKS * self._click_gap_s) + self.delay_s
+        return untested and now_s > self._moved_s + still_s
 
     def begin_test(self, now_s: float) -> int | None:
         """Return what to write to the dial to settle a ripe doubt, or None if it needs no test."""
@@ -115,7 +138,7 @@ class Dial(Vfo):
         """Take a doubt for a turn without a test."""
         if self._doubt:
             self._turned_hz += self.doubted_hz
-            self._doubt, self._left_hz = None, math.nan
+            self._doubt, self._left_hz, self.put_hz = None, math.nan, self.hz
             self.forget_write()
 
     def take_turn_hz(self) -> float:
@@ -139,20 +162,26 @@ class Dial(Vfo):
 
     def _is_swapped(self, hz: float, now_s: float, other_vfo_hz: Collection[float]) -> bool:
         """Say whether to pass over a reading as the other VFO's. If it lasts it is believed, as no turn."""
-        own_hz = [self.hz, *(awaited_hz + self.offset_hz for awaited_hz in self.awaited_hz)]
-        if self._doubt:
-            own_hz.append(self._doubt.from_hz)
-        still_shown = self._swapped_s is not None and hz == self._swapped_hz
+        is_own = hz in self.own_hz
+        still_shown = self.is_swapped and hz == self._swapped_hz
         is_other = still_shown or hz in other_vfo_hz or hz - self.offset_hz in other_vfo_hz
+        lasted = self.swapped_s is not None and now_s > self.swapped_s + _STILL_S
+        if is_own:
+            # Where both VFOs stood together, one such reading must not pass for a turn taken back.
+            is_other &= self._doubt is not None and hz != self.hz and not lasted
         self._swapped_hz = hz
-        if hz in own_hz or not is_other or math.isnan(self.hz):
-            self._swapped_s = None
-        elif self._swapped_s is None:
-            self._swapped_s = now_s
-        elif now_s > self._swapped_s + self.swap_patience_s + self.delay_s:
-            self._swapped_s = None
+        if not is_other or math.isnan(self.hz):
+            self.swapped_s = None
+            if lasted and not is_own:
+                self.excuse(now_s)  # the knob may be moving the other VFO
+            return False
+        self.last_swapped_s = now_s
+        if self.swapped_s is None:
+            self.swapped_s = now_s
+        elif self.is_long_swapped(now_s) and not self.hides_key:
+            self.swapped_s = None
             self.excuse(now_s)
-        return self._swapped_s is not None
+        return self.is_swapped
 
     def _find_known_offset(self, hz: float, *, excused: bool = False) -> None:
         """Notice that an offset has gone, or that it is the RIT which the rig has stated."""
@@ -186,5 +215,5 @@ class Dial(Vfo):
             # Part of the error is rounding. Writes on the rig's own grid will show how much.
             self.step_hz = max(self.step_hz, _COMMON_STEP_HZ)
             offset_hz = round(offset_hz / _COMMON_STEP_HZ) * _COMMON_STEP_HZ
-        self.offset_hz, self._doubt = offset_hz, None
+        self.offset_hz, self._doubt, self.put_hz = offset_hz, None, self.hz
         self.forget_write()

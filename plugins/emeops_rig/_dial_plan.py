@@ -52,7 +52,7 @@ class DialPlan:
         if self.needs_split and self.settings.split is False:
             return (
                 f"The transmit dial, {format_frequency(if_hz)}, is too far from the receive dial for one "
-                "VFO. Remove split = false, or correct transmit_lo."
+                "VFO. Correct transmit_shift and transmit_lo, or remove split = false if the rig can split."
             )
         return ""
 

@@ -21,6 +21,7 @@ class Panel:
     rit_hz: float = 0.0  # 0 when off, or when the rig does not say
     xit_hz: float = 0.0
     pitch_hz: float | None = None  # in CW
+    on_b: bool = False  # it receives on VFO B, which its back end cannot steer
 
 
 @runtime_checkable
@@ -28,6 +29,11 @@ class Telling(Protocol):
     def traits(self) -> Traits: ...
 
     def panel(self) -> Panel: ...
+
+
+@runtime_checkable
+class Selecting(Protocol):
+    def select_vfo_a(self) -> None: ...
 
 
 def is_cw(mode: str) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 RETRY_S = 0.5
 PATIENCE_S = 1.0
 LONGEST_DELAY_S = 3.0  # the keyer waits no longer for the rig
-STEPS_HZ = (10, 20, 100)
+STEPS_HZ = (10, 20, 50, 100)
 _KEPT_WRITES = 32
 _KEPT_READINGS = 3  # that many on a grid of 10 Hz are a chance of one in a thousand on a rig with 1 Hz steps
 _KEPT_DELAYS = 8
@@ -35,6 +35,10 @@ class Vfo:
         self.asked_s = -math.inf
         self.unanswered_s: float | None = None  # since when no write has shown
         self.refusal = ""
+        self.put_hz = (
+            math.nan
+        )  # its reading when it was last where it should be, whatever has been read since
+        self.swapped_s: float | None = None  # since when it has read like the other VFO
         self._waiting: deque[_Write] = deque(maxlen=_KEPT_WRITES)
         self._readings_hz: deque[float] = deque(maxlen=_KEPT_READINGS)
         self._delays_s: deque[float] = deque([0.0], maxlen=_KEPT_DELAYS)
@@ -57,12 +61,31 @@ class Vfo:
         return [write.hz for write in self._waiting]
 
     @property
+    def own_hz(self) -> list[float]:
+        """The readings that need no explanation."""
+        return [self.hz, self.put_hz, *(hz + self.offset_hz for hz in self.awaited_hz)]
+
+    @property
+    def is_swapped(self) -> bool:
+        """Whether the last reading was passed over as the other VFO's."""
+        return self.swapped_s is not None
+
+    @property
     def is_awaited(self) -> bool:
         """Whether the last reading may have come too soon to show the last write."""
         return self.unanswered_s is not None or not self.is_settled(self._looked_s)
 
     def is_overdue(self, now_s: float, patience_s: float = PATIENCE_S) -> bool:
         return self.unanswered_s is not None and now_s > self.unanswered_s + patience_s + 2 * self.delay_s
+
+    def has_missed(self, patience_s: float = PATIENCE_S) -> bool:
+        """Say whether a write was overdue at the last reading that was believed."""
+        return self.is_overdue(self._looked_s, patience_s)
+
+    def note_keying(self, now_s: float) -> None:
+        """Start again to time a swapped reading, since the key explains it so far."""
+        if self.is_swapped:
+            self.swapped_s = now_s
 
     def is_settled(self, now_s: float) -> bool:
         """Say whether the last write can no longer show. A late one looks at first like one rounded away."""
@@ -105,6 +128,7 @@ class Vfo:
             self._waiting.popleft()
         if self._waiting:
             self.unanswered_s = self._waiting[0].time_s
+        self.put_hz = hz
         return True
 
     def is_on_grid(self, step_hz: int) -> bool:

@@ -11,6 +11,11 @@ HIDDEN_KEY = (
     "retuned during an over."
 )
 HIDDEN_KEY_CURE = "If you key by hand, start rigctld with -P RIG."
+ON_B = "The rig is on VFO B, where Hamlib can take one VFO for the other. Select VFO A."
+KEYED_ON_B = (
+    "A key went down while VFO B was selected for a moment, so that over may have gone out on the receive "
+    "frequency. Send it again. The keyer avoids this, and so does split = false."
+)
 REAL_RIG = "The clock is simulated, so a real rig is left alone."
 
 
@@ -31,13 +36,20 @@ def unheard_echo(settings: RigSettings, mode: DopplerMode) -> str:
     )
 
 
-def carrier_problem(tuner: Tuner) -> str:
+def carrier_problem(tuner: Tuner, now_s: float) -> str:
     """Say why the carrier cannot be known until the operator does something, or nothing."""
     offset_hz, panel = tuner.dial.offset_hz, tuner.panel
     if panel.xit_hz:
         return f"XIT is on, at {panel.xit_hz:+.0f} Hz, so the carrier is not known. Switch it off."
+    if panel.on_b and tuner.split:
+        return ON_B
+    if tuner.dial.hides_key and tuner.dial.is_long_swapped(now_s):
+        return (
+            "The rig shows VFO B in place of its dial, as some do while keyed, so the carrier is not known. "
+            f"{HIDDEN_KEY_CURE} If no key is down, turn the knob a little."
+        )
     if fault := tuner.split_fault:
-        return f"The rig did not set its transmit frequency. {fault} Select VFO A, or add split = false."
+        return f"The rig did not set its transmit frequency. {fault} {tuner.split_cure}"
     if offset_hz not in (0.0, panel.rit_hz) and not tuner.split:
         return f"{_offset(offset_hz)} Until then the carrier is not known."
     return ""

@@ -1,6 +1,6 @@
 """Open the back end that the station file names."""
 
-from emeops.devices.link import DeviceError, SerialLink
+from emeops.devices.link import DeviceError, SerialLink, TcpLink
 from emeops.devices.rigctld import DEFAULT_PORT, Rigctld
 from emeops.station.addresses import split_address
 from emeops_rig.hamlib import HamlibRig
@@ -10,8 +10,22 @@ from emeops_rig.settings import RigSettings
 from emeops_rig.simulator import SimulatedRig
 
 
+class _RigctldLink(TcpLink):
+    """Silence names the setting that cures it for a slow rig."""
+
+    def read_line(self, timeout_s: float | None = None) -> str:
+        line = self.poll_line(self.timeout_s if timeout_s is None else timeout_s)
+        if line is None:
+            raise self.failure(
+                f"{self.name} did not answer within {self.timeout_s:g} s. Switch the rig on, or if it is "
+                "slow, raise `timeout` or its baud rate."
+            )
+        return line
+
+
 def connect_rigctld(settings: RigSettings) -> Rigctld:
-    return Rigctld.connect(*split_address(settings.address, DEFAULT_PORT), settings.timeout_s)
+    host, port = split_address(settings.address, DEFAULT_PORT)
+    return Rigctld(_RigctldLink("rigctld", host, port, timeout_s=settings.timeout_s))
 
 
 def open_rig(settings: RigSettings, simulated_dial_hz: float, answers: dict[str, bool] | None = None) -> Rig:

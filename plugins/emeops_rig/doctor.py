@@ -61,8 +61,10 @@ def _ask_rigctld(file: StationFile, settings: RigSettings) -> Iterator[Finding]:
                 "If the rig should not go there, correct [radio] frequency or [transverter] lo.",
             )
         if server.flag("s", lines=2) is None and settings.split is not False:
-            level: Level = "error" if settings.split else "warning"
-            yield Finding(level, "The rig has no split.", "Add split = false.")
+            crosses = DialPlan(file.station, settings, file.station.radio.frequency_hz).needs_split
+            level: Level = "error" if settings.split or crosses else "warning"
+            cure = "Remove transmit_shift and transmit_lo." if crosses else "Add split = false."
+            yield Finding(level, "The rig has no split.", cure)
         if server.flag("t") is None:
             yield Finding(
                 "warning",

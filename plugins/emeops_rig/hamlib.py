@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import TypeVar
 
@@ -53,14 +54,19 @@ class HamlibRig:
 
     def panel(self) -> Panel:
         last, number = self._panel, self._server.number
+        on_b = self._optional("v", lambda: self._server.selected_vfo() == "VFOB", last.on_b)
         mode = self._optional("m", lambda: self.transmit_mode(split=False), "") or last.mode
         rit_hz = self._optional("RIT", lambda: number("u", "RIT") and number("j"), last.rit_hz)
         xit_hz = self._optional("XIT", lambda: number("u", "XIT") and number("z"), last.xit_hz)
-        pitch_hz = last.pitch_hz if is_cw(mode) else None
-        if is_cw(mode) and mode != last.mode:
-            pitch_hz = self._optional("CWPITCH", lambda: number("l", "CWPITCH"), 0.0) or None
-        self._panel = Panel(mode, rit_hz, xit_hz, pitch_hz)
+        pitch_hz = None
+        if is_cw(mode):
+            pitch_hz = self._optional("CWPITCH", lambda: number("l", "CWPITCH"), last.pitch_hz) or None
+        self._panel = Panel(mode, rit_hz, xit_hz, pitch_hz, on_b)
         return self._panel
+
+    def select_vfo_a(self) -> None:
+        with suppress(Refused):  # the panel tells
+            self._at_vfo("B", lambda: self._server.select_vfo("VFOA"))
 
     def set_split(self, on: bool) -> None:
         self._set("S", "1 VFOB" if on else "0 VFOA")

@@ -33,6 +33,8 @@ LONGEST_HOLD_S = 5.0  # unused, and kept for programs that import it
 _RECEIVER_STALE_S = 3.0
 _LAST_LOOK_S = 0.05  # before a pulse; two questions take that long at 9600 baud
 _DISTURBING_LAG_HZ = 10.0  # a VFO B that is heard when set may lag by the step of most such rigs
+_WORD_GAP_S = 1.5  # between the words of slow Morse, with a dit that fell between two readings
+_KEYED_ON_B_S = 20.0  # for a warning to outlast a short over and its echo, and be read
 _REST_DELAYS = 3  # a turn is lost while a write is on its way, so a slow rig rests for twice as long as that
 
 
@@ -119,7 +121,8 @@ class Steering:
         ):
             self._publish()
         if self._problem:
-            self._context.report("warning" if tuner else "error", self._problem)
+            usable = tuner is not None and not self._carrier_problem(tuner)
+            self._context.report("warning" if usable else "error", self._problem)
         else:
             self._context.report("ok", MODE_NAMES[self._mode])
 
@@ -129,7 +132,11 @@ class Steering:
             tuner.echo_is_due = self._hold.echo_is_due(self._client.now_s())
             if not tuner.traits.sees_ptt:
                 tuner.dial.swap_patience_s = self._settings.over_s + PATIENCE_S
+                tuner.dial.hides_key = self._mode != "observe"
+            tuner.needs_split = self._plan(tuner).needs_split
             tuner.read(everything=pulse is not None)
+            if self._mode != "observe" and not (self._is_barred(tuner) or self._key_is_down(tuner)):
+                tuner.leave_vfo_b()
             self._context.beat()
             self._follow_knob(tuner)
             self._follow_ptt(tuner)
@@ -141,7 +148,7 @@ class Steering:
             self._follow_ptt(tuner)
             self._problem = self._warning(tuner)
         except _Held as reason:
-            self._problem = str(reason)
+            self._problem = self._carrier_problem(tuner) or str(reason)
         except DeviceError as error:
             self._lose(tuner, error)
 
@@ -158,9 +165,15 @@ class Steering:
         else:
             self._device.drop(error)
 
+    def _carrier_problem(self, tuner: Tuner) -> str:
+        unreachable = self._plan(tuner).problem if self._mode != "observe" else ""
+        return unreachable or _words.carrier_problem(tuner, time.monotonic())
+
     def _warning(self, tuner: Tuner) -> str:
-        if problem := _words.carrier_problem(tuner):
+        if problem := self._carrier_problem(tuner):
             return problem
+        if time.monotonic() < tuner.keyed_on_b_s + _KEYED_ON_B_S:
+            return _words.KEYED_ON_B
         if self._mode == "observe":
             return _words.switch_warning(tuner, self._settings)
         by_hand = tuner.traits.ptt_on_pin and "keyer" not in self._context.file.plugins
@@ -204,7 +217,7 @@ class Steering:
         """Set the transmit frequency once, for the middle of the pulse and with its hop."""
         if tuner.transmitting or self._keyed():
             raise _Held("The rig is already transmitting.")
-        if problem := _words.carrier_problem(tuner):
+        if problem := self._carrier_problem(tuner):
             raise _Held(problem)
         if tuner.split and tuner.traits.b_disturbs is not False and not tuner.may_disturb:
             return False
@@ -248,7 +261,7 @@ class Steering:
         self._unrestored = False
 
     def _use_split(self, tuner: Tuner) -> bool:
-        return tuner.use_split(self._split.choose(tuner, needs_split=self._plan(tuner).needs_split))
+        return tuner.use_split(self._split.choose(tuner, needs_split=tuner.needs_split))
 
     def _read_transmit_mode(self, tuner: Tuner, pulse_id: str | None) -> None:
         """In split Hamlib selects VFO B for this, on nearly every rig, so it is asked seldom."""
@@ -311,13 +324,15 @@ class Steering:
         return DialPlan(station, self._settings, frequency_hz, self._step_hz(tuner), mode)
 
     def _carrier_hz(self, tuner: Tuner) -> float | None:
-        known = tuner.transmit_is_known and not _words.carrier_problem(tuner)
+        known = tuner.transmit_is_known and not self._carrier_problem(tuner)
         return self._plan(tuner).carrier_hz(tuner.transmit_hz) if known else None
 
     def _prediction(self, tuner: Tuner) -> Prediction:
         """The prediction to steer by."""
         if self._is_barred(tuner):
             raise _Held(_words.REAL_RIG)
+        if tuner.panel.on_b:
+            raise _Held(_words.ON_B)
         if self._on_other_band:
             raise _Held(_words.far_away(tuner.receive_hz))
         if problem := self._plan(tuner).problem:
@@ -349,8 +364,9 @@ class Steering:
         return keyer is not None and keyer.keyed
 
     def _key_is_down(self, tuner: Tuner) -> bool:
-        heard = not tuner.traits.sees_ptt and self._hold.key_is_down(self._client.now_s())
-        return tuner.transmitting or self._keyed() or heard
+        hinted = time.monotonic() < tuner.dial.last_swapped_s + _WORD_GAP_S
+        unseen = not tuner.traits.sees_ptt and (hinted or self._hold.key_is_down(self._client.now_s()))
+        return tuner.transmitting or self._keyed() or unseen
 
     def _tuner(self) -> Tuner | None:
         tuner = self._device.device
@@ -369,7 +385,7 @@ class Steering:
                 "transmitting": tuner.transmitting or self._keyed(),
                 "split": tuner.split,
                 "step_hz": self._step_hz(tuner),
-                "carrier_problem": _words.carrier_problem(tuner),
+                "carrier_problem": self._carrier_problem(tuner),
                 "receive_mode": tuner.panel.mode,
                 "learned": _words.learned(
                     tuner, self._step_hz(tuner), self._split.reason * (self._mode != "observe")

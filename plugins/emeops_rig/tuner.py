@@ -3,11 +3,11 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 
 from emeops.station.units import format_frequency
 from emeops_rig._dial import Dial
-from emeops_rig._traits import Panel, Telling, Traits
+from emeops_rig._traits import Panel, Selecting, Telling, Traits
+from emeops_rig._transmit_vfo import TransmitVfo
 from emeops_rig._vfo import PATIENCE_S as PATIENCE_S
 from emeops_rig._vfo import RETRY_S as RETRY_S
 from emeops_rig._vfo import Vfo
@@ -32,17 +32,16 @@ class Tuner:
         self.traits = Traits()
         self.panel = Panel()
         self.echo_is_due = False  # set by the caller, and then nothing may disturb the receiver
+        self.needs_split = False  # set by the caller, and then one VFO is no cure
+        self.keyed_on_b_s = -math.inf  # when a key was last found to have caught VFO B selected
         self.dial = Dial()
-        self._b = Vfo()
+        self._b = TransmitVfo()
         self._changed = changed
         self._telling = rig if isinstance(rig, Telling) else None
-        self._read_s = self._polled_s = self._b_read_s = self._split_asked_s = -math.inf
-        self._b_before: tuple[float, float] = (math.nan, -math.inf)  # where VFO B last was, and until when
-        self._b_read_as_dial = False
-        self._b_lost = False  # a command or its effect crossed a key-down, and VFO B has not been seen since
-        self._crossed = (
-            False  # a command may have reached the wrong VFO, so the dial may be anywhere at key-up
-        )
+        self._read_s = self._polled_s = self._split_asked_s = self._a_asked_s = -math.inf
+        self._ptt_s = -math.inf  # when the PTT was last seen to change
+        self._crossed = False  # a command may have reached the wrong VFO, so the dial may be anywhere
+        self._unrouted = False  # since the last write to VFO B, the dial has shown only that VFO
         self._split_wanted: tuple[bool, float] | None = None  # what the rig has not done, and since when
         self._misrouted = 0
 
@@ -74,17 +73,19 @@ class Tuner:
     @property
     def transmit_is_settled(self) -> bool:
         """A small write that the rig shows late looks, at first, like one that it has rounded away."""
-        return (self._b if self.split else self.dial).is_settled(time.monotonic())
+        swapped = self._b.is_swapped or self.dial.is_swapped
+        return not swapped and (self._b if self.split else self.dial).is_settled(time.monotonic())
 
     @property
     def transmit_is_known(self) -> bool:
         """Whether `transmit_hz` is where the transmit VFO really is."""
-        if self._split_is_changing:
+        if self._split_is_changing or (self.panel.on_b and (self.split or self._is_leaving_b)):
             return False
         vfo = self._b if self.split else self.dial
         astray = vfo.unanswered_s is not None and vfo.miss_hz > _NEAR_HZ and not vfo.refusal
         if self.split:
-            return not (astray or self._b_lost or self.split_fault or math.isnan(vfo.hz))
+            lost = self._b.is_lost or (self._unrouted and not self.transmitting)
+            return not (astray or lost or self.split_fault or math.isnan(vfo.hz))
         # A dial that stays a little way off may be locked, or may have RIT in its reading.
         return not astray or (vfo.is_overdue(time.monotonic()) and vfo.miss_hz > _WIDEST_RIT_HZ)
 
@@ -101,41 +102,48 @@ class Tuner:
         b = self._b
         if self._misrouted:
             return "The transmit frequency went into the receive VFO."
-        if self.split and b.asked_hz and not b.refusal and b.is_overdue(self._b_read_s):
+        if self.split and b.asked_hz and not b.refusal and b.has_missed():
             return (
                 f"The rig stays on {format_frequency(b.hz)} in VFO B when sent to "
                 f"{format_frequency(b.asked_hz)}, or reads it back wrong."
             )
+        if self.needs_split and self._refused_split is True:
+            return "The rig does not go into split."
         return ""
+
+    @property
+    def split_cure(self) -> str:
+        """What to do about `split_fault`."""
+        if self.needs_split:
+            return "Select VFO A and split at the rig, or remove transmit_shift and transmit_lo."
+        return "Select VFO A, or add split = false."
 
     @property
     def split_failure(self) -> str:
         """Why split has failed for long enough to be given up, or nothing."""
-        if (
-            self._split_wanted
-            and self._split_wanted[0]
-            and self._polled_s > self._split_wanted[1] + _GIVE_UP_S
-        ):
+        wanted = self._split_wanted
+        if wanted and self._refused_split is True and self._polled_s > wanted[1] + _GIVE_UP_S:
             return "The rig does not go into split."
-        lasting = self._misrouted >= _MISROUTED_WRITES or self._b.is_overdue(self._b_read_s, _GIVE_UP_S)
+        lasting = self._misrouted >= _MISROUTED_WRITES or self._b.has_missed(_GIVE_UP_S)
         return self.split_fault if lasting else ""
 
     @property
     def problem(self) -> str:
         now_s, dial = time.monotonic(), self.dial
         if fault := self.split_fault:
-            return f"{fault} Select VFO A, or add split = false."
+            return f"{fault} {self.split_cure}"
         for vfo in (dial, self._b):
             if vfo.refusal and vfo.is_overdue(now_s):
                 return vfo.refusal
-        if dial.asked_hz and dial.is_overdue(now_s) and not dial.is_unsure:
+        # A write that a key has crossed may be unread or ignored, and is made again after the over.
+        if dial.asked_hz and dial.asked_s > self._ptt_s and dial.is_overdue(now_s) and not dial.is_unsure:
             return (
                 f"The rig stays on {format_frequency(dial.hz)} when sent to {format_frequency(dial.asked_hz)}"
                 ". Unlock its dial, switch RIT off, or correct [transverter] lo."
             )
-        if self._split_wanted is None:
+        if self._refused_split is None:
             return ""
-        if self._split_wanted[0]:
+        if self._refused_split:
             return "The rig does not go into split. Add split = false."
         return "The rig does not go out of split. Switch it off at the rig."
 
@@ -150,15 +158,23 @@ class Tuner:
             self.traits = self._telling.traits()
         keyed = self.transmitting != was_transmitting
         self.echo_is_due |= was_transmitting and not self.transmitting
-        polled = (
-            everything or keyed or self._split_is_changing or time.monotonic() > self._polled_s + SPLIT_POLL_S
-        )
+        if keyed:
+            self._ptt_s = time.monotonic()
+        if keyed or self.transmitting:
+            self.dial.note_keying(time.monotonic())
+            self._b.note_keying(time.monotonic())
+        changing = keyed or self._split_is_changing or self._is_leaving_b
+        polled = everything or changing or time.monotonic() > self._polled_s + SPLIT_POLL_S
         if polled:
             self._poll_switches()
+        if keyed and was_transmitting and self.split and self.panel.on_b and self.traits.b_disturbs:
+            self.keyed_on_b_s = time.monotonic()
         if not (self.transmitting and self.split):
             self._read_dial()
             if self.split and self._b_wants_reading(polled, everything):
-                self._read_b()
+                self._read_b_and_dial()
+                if self._b.is_unconfirmed and not self.transmitting:
+                    self._read_b_and_dial()
         elif polled or self._b.is_awaited:
             self._read_in_transmit()
         self.known, self._read_s = True, time.monotonic()
@@ -170,7 +186,7 @@ class Tuner:
         if self.transmitting or not self.dial.is_ripe(time.monotonic()):
             return
         self.read(everything=True)  # whatever else may have moved it
-        if self.transmitting or not self.dial.is_ripe(time.monotonic()):
+        if self.transmitting or self._b.is_swapped or not self.dial.is_ripe(time.monotonic()):
             return
         if abs(self.dial.doubted_hz) > largest_hz:
             self.dial.accept()
@@ -184,6 +200,14 @@ class Tuner:
         """
         return self.dial.take_turn_hz()
 
+    def leave_vfo_b(self) -> None:
+        """Select VFO A if the rig is on VFO B, where Hamlib and the rig disagree on which VFO is which."""
+        due = self.panel.on_b and not self.transmitting and not self._is_leaving_b
+        if due and isinstance(self.rig, Selecting):
+            self.rig.select_vfo_a()
+            self._a_asked_s = time.monotonic()
+            self.read(everything=True)
+
     def use_split(self, on: bool) -> bool:
         """Whether the rig is now as asked."""
         now_s = time.monotonic()
@@ -191,10 +215,13 @@ class Tuner:
         untold = self.traits.b_disturbs is True and self._split_asked_s == -math.inf
         if (self.split != on or untold) and self.may_disturb and now_s > self._split_asked_s + SPLIT_POLL_S:
             self._split_asked_s = now_s
-            with suppress(Rejected):  # the read-back tells
+            since_s = now_s
+            try:
                 self.rig.set_split(on)
+            except Rejected:
+                since_s -= PATIENCE_S  # there is nothing to wait for, but the read-back tells
             if self._split_wanted is None or self._split_wanted[0] != on:
-                self._split_wanted = (on, now_s)
+                self._split_wanted = (on, since_s)
             self.read(everything=True)
             self.dial.dismiss()  # split may have selected the other VFO
         if self.split == on:
@@ -212,12 +239,22 @@ class Tuner:
             return self._b.asked_hz == hz and self._b.unanswered_s is None
         if self._misrouted and time.monotonic() < self._b.asked_s + RETRY_S:
             return False
-        return self._tune(self._b, hz) and not self._misrouted
+        return self._tune(self._b, hz) and not (self._misrouted or self._unrouted)
 
     @property
     def _split_is_changing(self) -> bool:
         wanted = self._split_wanted
         return wanted is not None and wanted[0] != self.split and time.monotonic() < wanted[1] + PATIENCE_S
+
+    @property
+    def _refused_split(self) -> bool | None:
+        """The state of split that the rig has had time to take and has not, or None."""
+        wanted = self._split_wanted
+        return None if wanted is None or wanted[0] == self.split or self._split_is_changing else wanted[0]
+
+    @property
+    def _is_leaving_b(self) -> bool:
+        return self.panel.on_b and time.monotonic() < self._a_asked_s + PATIENCE_S
 
     def _shown(self) -> tuple[object, ...]:
         transmit_hz = self.transmit_hz if self.transmit_is_known else None
@@ -230,13 +267,15 @@ class Tuner:
             split, self.split = self.split, self.rig.split()
             if split != self.split:
                 # With split off, Hamlib gives 0 or the other VFO, depending on its version.
-                self._b, self._misrouted, self._b_read_s = Vfo(), 0, -math.inf
+                self._b, self._misrouted, self._unrouted = TransmitVfo(), 0, False
                 self.dial.dismiss()
         if self._telling and not self.transmitting:
             panel, self.panel = self.panel, self._telling.panel()
             self.dial.rit_hz = self.panel.rit_hz
             if self.known and panel != self.panel:
                 self.dial.excuse(time.monotonic())
+            if panel.on_b != self.panel.on_b:
+                self._b.is_lost = True
 
     def _read_dial(self) -> None:
         hz, now_s = self.rig.dial_hz(), time.monotonic()
@@ -244,38 +283,40 @@ class Tuner:
             self._crossed = False
             self.dial.excuse(now_s)
             self.dial.forget_write()
-        b_hz = [self._b.hz, *self._b.awaited_hz]
-        if now_s < self._b_before[1] + RETRY_S + self.delay_s:
-            b_hz.append(self._b_before[0])
-        self.dial.see(hz, now_s, b_hz if self.split else ())
+        dial, was_own = self.dial, hz in self.dial.own_hz
+        b_hz = self._b.places_hz(now_s, self.delay_s) if self.split else []
+        dial.see(hz, now_s, b_hz)
+        # Hamlib can put the transmit frequency into the receive VFO, and report success.
+        if self._unrouted and not dial.is_swapped:
+            self._unrouted = False
+            if was_own or hz - dial.offset_hz not in b_hz:
+                self._misrouted = 0
+            else:
+                self._misrouted += 1
+                self._b.forget_write()
 
     def _b_wants_reading(self, polled: bool, everything: bool) -> bool:
-        awaited = self._b.is_awaited or self._b_read_as_dial
+        b = self._b
+        awaited = b.is_awaited or b.is_swapped
         if self.traits.b_disturbs is False:
-            return polled or awaited or self._b_lost
-        wait_s = 0.0 if everything or self._b_lost else RETRY_S if awaited else _DISTURBING_POLL_S
-        return self.may_disturb and time.monotonic() >= self._b_read_s + wait_s
+            return polled or awaited or b.is_lost
+        if self.panel.on_b or (self.dial.doubted_hz and not (everything or b.is_swapped)):
+            return False  # while VFO B is selected, the knob turns that
+        wait_s = 0.0 if everything else RETRY_S if awaited else 0.0 if b.is_lost else _DISTURBING_POLL_S
+        return self.may_disturb and time.monotonic() >= b.read_s + wait_s
 
-    def _read_b(self) -> None:
+    def _read_b_and_dial(self, *, after_write: bool = False) -> None:
+        """The dial comes last, since a write would overtake any click made after its reading."""
         b, hz = self._b, self.rig.split_dial_hz()
-        if self._key_went_down(crossed=self.traits.b_disturbs is not False):
+        selects = self.traits.b_disturbs is not False
+        if self._key_went_down(crossed=selects, at_b=True):
             return
-        self._b_read_s = time.monotonic()
-        # One such reading is the receive VFO's. A second means that the VFOs were made equal.
-        as_dial = hz == self.dial.hz and hz not in (b.hz, *b.awaited_hz) and not math.isnan(b.hz)
-        self._b_read_as_dial = as_dial and not self._b_read_as_dial
-        if not self._b_read_as_dial:
-            self._b_lost = False
-            self._take_b(hz)
-
-    def _take_b(self, hz: float) -> None:
-        b, before_hz, now_s = self._b, self._b.hz, time.monotonic()
-        ours = b.take(hz, now_s)
-        if hz != before_hz:
-            self._b_before = (before_hz, now_s)
-            if not ours and b.unanswered_s is None and not math.isnan(before_hz):
-                b.forget_write()
-                self.dial.dismiss()  # the knob moves one VFO, so the two have changed places
+        # The knob moves one VFO, so the two have changed places, unless clicks fell while B was selected.
+        exchanged = not selects or b.is_more_like(self.dial, hz)
+        if b.see(hz, time.monotonic(), self.dial) and exchanged:
+            self.dial.dismiss()
+        self._unrouted |= after_write
+        self._read_dial()
 
     def _read_in_transmit(self) -> None:
         """Find the carrier in split, where some rigs give each VFO in the other's place."""
@@ -285,24 +326,29 @@ class Tuner:
             readings_hz.insert(0, self.rig.split_dial_hz())
         if math.isnan(dial.hz):
             dial.see(readings_hz[-1], time.monotonic(), ())
+            self._crossed = True  # it may be either VFO's
         # A write to the dial can have reached VFO B, but only two different readings can show that.
         own_hz = [dial.hz, *(hz + dial.offset_hz for hz in dial.awaited_hz if len(set(readings_hz)) == 1)]
         not_dial_hz = [hz for hz in readings_hz if hz not in own_hz]
-        self._b_lost |= b.is_awaited
+        if self.keyed_on_b_s >= self._ptt_s > -math.inf:
+            return  # it may have stayed on VFO B, which reads just like a rig that swaps
+        b.is_lost |= b.is_awaited
         if b.hz in (readings_hz[0], *not_dial_hz):
-            self._b_lost = False
+            b.is_lost = False
         elif self._crossed and readings_hz == [readings_hz[0]] * 2:
             return  # from Hamlib 4.6 on, both questions reach the selected VFO, whichever that is
         elif not_dial_hz and (self.traits.b_disturbs is False or not_dial_hz[0] in b.awaited_hz):
-            self._b_lost = False
-            self._take_b(not_dial_hz[0])
+            if b.believe(not_dial_hz[0], time.monotonic()):
+                dial.dismiss()
 
-    def _key_went_down(self, *, crossed: bool) -> bool:
+    def _key_went_down(self, *, crossed: bool, at_b: bool) -> bool:
         """Ask again for the PTT. `crossed` says that the last command could have gone astray if it is on."""
         if self.transmitting or not self.rig.transmitting():
             return False
-        self.transmitting = True
-        self._b_lost |= crossed
+        self.transmitting, self._ptt_s = True, time.monotonic()
+        if at_b and self.traits.b_disturbs:
+            self.keyed_on_b_s = self._ptt_s
+        self._b.is_lost |= crossed
         self._crossed |= crossed
         self._read_in_transmit()
         return True
@@ -327,28 +373,10 @@ class Tuner:
         except Rejected as refusal:
             vfo.refusal = str(refusal)
         written_s = time.monotonic()
-        crossed = self.split and self._key_went_down(crossed=True)
+        crossed = self.split and self._key_went_down(crossed=True, at_b=vfo is self._b)
         if not crossed and vfo is self.dial:
             self._read_dial()
         elif not crossed:
-            self._read_b()
-            self._check_route(hz)
+            self._read_b_and_dial(after_write=True)
         if vfo.hz != before_hz or vfo.unanswered_s is not None or before != self._shown()[:3]:
             self._changed((began_s + written_s) / 2)
-
-    def _check_route(self, hz: int) -> None:
-        """Hamlib can put the transmit frequency into the receive VFO, and report success."""
-        dial = self.dial
-        if any(abs(sent_hz - hz) < self.step_hz for sent_hz in (*dial.awaited_hz, dial.asked_hz or 0)):
-            self._misrouted = 0  # both VFOs were sent there
-            return
-        if self.transmitting or abs(dial.hz - dial.offset_hz - hz) < self.step_hz:
-            return
-        reading_hz = self.rig.dial_hz()
-        if abs(reading_hz - dial.offset_hz - hz) >= self.step_hz:
-            self._misrouted = 0
-        elif not self._key_went_down(crossed=False):
-            self._misrouted += 1
-            self._b.forget_write()
-            dial.see(reading_hz, time.monotonic(), ())
-            dial.dismiss()

@@ -10,7 +10,7 @@ from emeops_rig._dial import Dial
 from emeops_rig.tuner import Tuner
 from tests.rig.radios.radio import Habits
 from tests.rig.radios.rigctld import Driver
-from tests.rig.radios.station import FT857, IC910, Station
+from tests.rig.radios.station import FT857, IC910, TS2000, Station
 
 MODES = sorted(set(MODE_NAMES) - {"observe"})
 BANDS_HZ = [(144.12e6, 0.0), (1296.1e6, 1440e6), (10_368.1e6, 10_224e6), (77_184e6, 77_040e6)]
@@ -20,14 +20,16 @@ class Night:
     def __init__(self, monkeypatch, seed):
         self.random = draw = random.Random(seed)
         driver = replace(
-            draw.choice([Driver(), Driver(), FT857, IC910]), version=draw.choice(["4.5.4", "4.7.2"])
+            draw.choice([Driver(), Driver(), FT857, IC910, TS2000]), version=draw.choice(["4.5.4", "4.7.2"])
         )
         slowness = draw.choice(
             [{}, {}, {"late_s": draw.uniform(0.05, 0.4)}, {"stale_s": draw.uniform(0.05, 0.4)}]
         )
         self.habits = Habits(
-            step_hz=10 if driver.cache_s else draw.choice([1, 1, 10, 100]),
-            swaps_in_transmit=draw.random() < 0.6,
+            step_hz=10 if driver.cache_s else draw.choice([1, 1, 10, 50, 100]),
+            swaps_in_transmit=(swaps := draw.random() < 0.6 and not driver.names_vfos),
+            swap_lag_s=draw.choice([0, 0.5]) * swaps,
+            swapped_share=draw.choice([0, 0, 0.05, 0.15]),
             rit_in_reading=(rit_in_reading := draw.random() < 0.5),
             tells_rit=not rit_in_reading or draw.random() < 0.5,
             mode_moves_dial=draw.random() < 0.5,
@@ -36,17 +38,19 @@ class Night:
         split = draw.choice(["", "", "split = true", "split = false"])
         air_hz, lo_hz = draw.choice(BANDS_HZ)
         keys = f'mode = "{draw.choice(MODES)}"\n{split}'
-        self.station = Station(monkeypatch, keys, self.habits, driver, air_hz=air_hz, lo_hz=lo_hz)
-        self.story = [driver, self.habits, keys, air_hz]
+        vfo = draw.choice("AB") if driver.tells_vfo else "A"
+        self.station = Station(
+            monkeypatch, keys, self.habits, driver, lambda radio: radio.select(vfo), air_hz, lo_hz
+        )
+        self.story = [seed, driver, self.habits, keys, air_hz, vfo]
         self.expected_hz = air_hz
         self.turns = self.turns_lost = self.overs = self.overs_unknown = 0
 
     def run(self, acts=14):
         station = self.station
         station.run(6)
-        choices = (
-            [self.turn] * 3 + [self.hand_key] * 3 + [self.pulse] * 2 + [self.doppler, self.mode, self.rit]
-        )
+        choices = [self.turn] * 3 + [self.hand_key] * 3 + [self.pulse] * 2
+        choices += [self.morse, self.doppler, self.mode, self.pitch, self.rit]
         for act in self.random.choices(choices, k=acts):
             self.story.append(act.__name__)
             told = len(station.bus.changes)
@@ -77,6 +81,12 @@ class Night:
     def hand_key(self):
         self._judge(self.station.key_by_hand(self.random.uniform(1.5, 4), self.random.uniform(0, 0.3)))
 
+    def morse(self):
+        station, began_s = self.station, self.station.bus.time_s
+        station.send_morse(3, self.random)
+        station.run(1)
+        assert station.wrong_carriers_hz(began_s) == [], self.story
+
     def pulse(self):
         carriers_hz = self.station.pulse(self.random.randint(-20, 20) * 10)
         if carriers_hz is None:
@@ -91,6 +101,10 @@ class Night:
 
     def mode(self):
         self.station.radio.set_mode("CW" if self.station.radio.mode == "USB" else "USB")
+
+    def pitch(self):
+        if self.habits.tells_rit:  # the virtual rigctld gives all of its levels or none
+            self.station.radio.set_pitch(1300 - self.station.radio.pitch_hz)
 
     def rit(self):
         radio = self.station.radio
@@ -116,7 +130,7 @@ def test_only_the_knob_moves_the_station_and_the_published_carrier_is_the_true_o
 @pytest.mark.parametrize(
     ("owner", "name", "broken"),
     [
-        (Tuner, "_read_in_transmit", lambda tuner: tuner._take_b(tuner.rig.split_dial_hz())),
+        (Tuner, "_read_in_transmit", lambda tuner: tuner._b.believe(tuner.rig.split_dial_hz(), 0.0)),
         (Dial, "excuse", lambda *_: None),
         (Dial, "begin_test", lambda dial, _: dial.accept()),
         (Tuner, "may_disturb", property(lambda tuner: not tuner.transmitting)),

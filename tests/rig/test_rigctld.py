@@ -114,7 +114,7 @@ def test_a_hung_server_times_out(server):
     with tuner_at(server.address, timeout_s=0.3) as tuner:
         server.process.send_signal(signal.SIGSTOP)
         began_s = time.monotonic()
-        with pytest.raises(DeviceError, match="did not answer"):
+        with pytest.raises(DeviceError, match=r"did not answer.*`timeout`"):
             tuner.read()
         assert time.monotonic() - began_s < 10
 

@@ -16,7 +16,8 @@ def tuner_of(rig):
 
 
 @given(
-    st.sampled_from([1, 10, 20, 100]), st.lists(st.tuples(st.booleans(), st.integers(-500, 500)), max_size=30)
+    st.sampled_from([1, 10, 20, 50, 100]),
+    st.lists(st.tuples(st.booleans(), st.integers(-500, 500)), max_size=30),
 )
 def test_the_turns_add_up_to_the_knob_whatever_we_write(step_hz, moves):
     class Coarse(SimulatedRig):
@@ -72,17 +73,6 @@ def test_the_transmit_vfo_shown_while_ptt_falsely_reads_0_is_not_the_knob():
     rig.set_dial(START_HZ - 9000)
     tuner.read()
     assert (tuner.take_turn_hz(), tuner.receive_hz) == (0, START_HZ)
-
-
-def test_a_transmit_frequency_that_lands_in_the_receive_vfo_is_told():
-    class Confused(SimulatedRig):
-        set_split_dial = SimulatedRig.set_dial
-
-    tuner = tuner_of(Confused(START_HZ))
-    assert tuner.use_split(True) and not tuner.tune_transmit(START_HZ - 9000)
-    tuner.read()
-    assert (tuner.take_turn_hz(), tuner.receive_hz) == (0, START_HZ - 9000)
-    assert "went into the receive VFO" in tuner.problem
 
 
 def test_a_transmit_vfo_moved_by_hand_is_set_again():

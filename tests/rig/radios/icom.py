@@ -3,7 +3,6 @@
 import re
 
 from tests.devices.peers import FramedDevice
-from tests.rig.radios.radio import PITCH_HZ
 
 # Hamlib's number, the CI-V address, and whether commands 25 and 26 reach the VFO that is not selected
 MODELS = {"IC-7300": (3073, 0x94, True), "IC-9700": (3081, 0xA2, True), "IC-910": (3044, 0x60, False)}
@@ -75,7 +74,7 @@ class Icom(FramedDevice):
             case [0x26, _] if self._direct:
                 return bytes([_MODES[radio.mode], 0, 1])
             case [0x14, 0x09]:  # 0 to 255 for 300 to 900 Hz, high byte first
-                return _bcd(round((PITCH_HZ - 300) * 255 / 600), 2)[::-1]
+                return _bcd(round((radio.pitch_hz - 300) * 255 / 600), 2)[::-1]
             case [0x21, 0x00] if offsets:  # RIT and XIT share one offset
                 offset_hz = radio.rit_hz or radio.xit_hz
                 return _bcd(abs(offset_hz), 2) + bytes([offset_hz < 0])

@@ -3,7 +3,6 @@
 import re
 
 from tests.devices.peers import FramedDevice
-from tests.rig.radios.radio import PITCH_HZ
 
 _MODES = {"LSB": 1, "USB": 2, "CW": 3, "FM": 4, "AM": 5}
 _COMMON = {"PS": "1", "AI": "0", "FW": "0000", "KS": "020"}
@@ -52,7 +51,7 @@ class Kenwood(FramedDevice):
             case ("BW", "$") | ("RV", _) if self._is_k3:
                 return name + value + ("0270" if name == "BW" else "05.67")
             case ("EX", "0310000") if not self._is_k3:  # the menu for the CW pitch
-                return f"EX{value}{(PITCH_HZ - 400) // 50:02d}"
+                return f"EX{value}{(radio.pitch_hz - 400) // 50:02d}"
             case ("IF", ""):
                 return self._status()
             case _ if name in self._fixed:

@@ -1,5 +1,6 @@
 """What a transceiver really does, whatever it tells a program. Each habit of a real model is a switch."""
 
+import random
 import threading
 import time
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ class Habits:
     late_s: float = 0.0  # a write takes effect this much later
     stale_s: float = 0.0  # a reading is this old, as through a program that polls the rig
     swaps_in_transmit: bool = False  # in split, the transmit VFO is the selected one while the key is down
+    swapped_share: float = 0.0  # of the readings in split, at random, give the other VFO
+    swap_lag_s: float = 0.0  # readings stay swapped for this long after key-up
     rit_in_reading: bool = False
     tells_rit: bool = True  # it answers questions on RIT and XIT
     mode_moves_dial: bool = False  # going from USB to CW keeps the signal, so the dial moves by the pitch
@@ -24,7 +27,8 @@ class Habits:
 class Radio:
     def __init__(self, habits=None, dial_hz=144_120_000, clock=time.monotonic):
         self.habits = habits or Habits()
-        self.selected, self.split, self.ptt, self.mode = "A", False, False, "USB"
+        self.selected, self.split, self.mode, self.pitch_hz = "A", False, "USB", PITCH_HZ
+        self._ptt, self._key_up_s, self._random = False, float("-inf"), random.Random(0)
         self.rit_hz = self.xit_hz = 0  # each is off when 0
         self.selections = []  # when the receiver was switched to a VFO, and to which
         self.clock = clock
@@ -40,6 +44,16 @@ class Radio:
             while self._pending and self._pending[0][0] <= self.clock():
                 self._move(*self._pending.pop(0))
             return dict(self._hz)
+
+    @property
+    def ptt(self):
+        return self._ptt
+
+    @ptt.setter
+    def ptt(self, on):
+        if self._ptt and not on:
+            self._key_up_s = self.clock()
+        self._ptt = on
 
     @property
     def other(self):
@@ -75,8 +89,14 @@ class Radio:
     def set_mode(self, mode):
         with self._lock:
             if self.habits.mode_moves_dial:
-                self.turn(PITCH_HZ * ((mode == "CW") - (self.mode == "CW")))
+                self.turn(self.pitch_hz * ((mode == "CW") - (self.mode == "CW")))
             self.mode = mode
+
+    def set_pitch(self, hz):
+        with self._lock:
+            if self.habits.mode_moves_dial and self.mode == "CW":
+                self.turn(hz - self.pitch_hz)
+            self.pitch_hz = hz
 
     def select(self, vfo):
         if vfo != self.selected:
@@ -91,6 +111,9 @@ class Radio:
                 self._pending.append((self.clock() + habits.late_s, vfo, hz))
 
     def read(self, vfo):
+        lags = not self.ptt and self.clock() < self._key_up_s + self.habits.swap_lag_s
+        if self.split and (lags or self._random.random() < self.habits.swapped_share):
+            vfo = "A" if vfo == "B" else "B"
         if vfo == "B" and self.habits.b_reads_wrong:
             return self._first_b_hz
         hz = self.hz[vfo]

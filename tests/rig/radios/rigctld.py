@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from emeops.devices.link import Link
-from tests.rig.radios.radio import PITCH_HZ
 
 _COMMAND_S = 0.01
 _NOT_AVAILABLE = "RPRT -11"
@@ -13,7 +12,10 @@ _NOT_AVAILABLE = "RPRT -11"
 class Driver:
     selects_b: bool = False  # it reaches VFO B by selecting it, as on the IC-910 and the FT-857
     cache_s: float = 0.0  # it repeats its last frequency for this long, whichever VFO that was
-    deaf_in_transmit: bool = False  # writes are ignored while the key is down
+    deaf_in_transmit: bool = False  # writes and changes of VFO are ignored while the key is down
+    tells_vfo: bool = False  # it can ask which VFO is selected
+    names_vfos: bool = False  # it addresses the VFO that it last knew to be selected, as on a Kenwood
+    split_lag_s: float = 0.0  # a change of split shows this much later
     has_split: bool = True
     version: str = "4.5.4"
     ptt_type: int = 1  # 1 is the rig's own command and 3 is RTS
@@ -28,6 +30,11 @@ class VirtualRigctld(Link):
         self._radio, self._driver, self._clock = radio, driver, clock
         self._reply = b""
         self._cached = (float("-inf"), 0)
+        self._known_vfo, self._split_s = radio.selected, float("-inf")
+
+    @property
+    def _front(self):
+        return self._known_vfo if self._driver.names_vfos else self._radio.front
 
     def _send(self, data):
         line = data.decode().strip()
@@ -58,14 +65,23 @@ class VirtualRigctld(Link):
                 )
             case ("t",):
                 return int(radio.ptt and not (is_new and driver.ptt_type == 3))
+            case ("v",):
+                self._known_vfo = radio.selected
+                return f"VFO{radio.selected}" if driver.tells_vfo else _NOT_AVAILABLE
+            case ("V", name):
+                radio.select(name[-1])
+                self._known_vfo = radio.selected
             case ("s",):
-                return "1\nVFOB" if radio.split else f"0\n{'None' if is_new else 'VFOA'}"
+                shown = radio.split and self._clock.now_s() >= self._split_s + driver.split_lag_s
+                return "1\nVFOB" if shown else f"0\n{'None' if is_new else 'VFOA'}"
             case ("S", on, _):
-                radio.split = on == "1" and driver.has_split
+                radio.split, self._split_s = on == "1" and driver.has_split, self._clock.now_s()
+                if driver.names_vfos:
+                    radio.select("A")
             case ("f",):
-                return self._frequency(radio.front)
+                return self._frequency(self._front)
             case ("F", hz):
-                self._write(radio.front, hz)
+                self._write(self._front, hz)
             case ("i",):
                 return 0 if is_new and not radio.split else self._at_b(self._frequency)
             case ("I", hz):
@@ -81,11 +97,13 @@ class VirtualRigctld(Link):
 
     def _setting(self, letter, name=""):
         rit_hz, xit_hz = self._radio.rit_hz, self._radio.xit_hz
-        values = {"j": rit_hz, "z": xit_hz, "RIT": rit_hz != 0, "XIT": xit_hz != 0, "CWPITCH": PITCH_HZ}
-        return int(values[name or letter])
+        values = {"j": rit_hz, "z": xit_hz, "RIT": rit_hz != 0, "XIT": xit_hz != 0}
+        return int(self._radio.pitch_hz if name == "CWPITCH" else values[name or letter])
 
     def _at_b(self, act, selects=False):
         radio = self._radio
+        if self._driver.names_vfos:
+            return act("B")
         if not (selects or self._driver.selects_b):
             # From 4.6 on, Hamlib expects an Icom to swap its VFOs in transmit.
             return act(radio.front if radio.ptt and self._driver.version >= "4.6" else radio.back)
@@ -94,7 +112,8 @@ class VirtualRigctld(Link):
         radio.select("B")
         self._clock.sleep(_COMMAND_S)
         result = act("B")
-        radio.select("A")
+        if not (radio.ptt and self._driver.deaf_in_transmit):
+            radio.select("A")
         return result
 
     def _frequency(self, vfo):

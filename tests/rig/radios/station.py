@@ -20,7 +20,8 @@ from tests.rig.radios.yaesu import Ft857
 from tests.rig.virtual import Bus, VirtualRig
 
 AIR_HZ, LO_HZ = 10_368_100_000, 10_224_000_000
-FT857 = Driver(selects_b=True, cache_s=0.05, deaf_in_transmit=True)
+FT857 = Driver(selects_b=True, cache_s=0.05, deaf_in_transmit=True, tells_vfo=True)
+TS2000 = Driver(tells_vfo=True, names_vfos=True, split_lag_s=0.5)
 IC910 = Driver(selects_b=True)
 
 
@@ -29,7 +30,7 @@ class Station(VirtualRig):
 
     def __init__(self, monkeypatch, keys, habits=None, driver=None, before=None, air_hz=AIR_HZ, lo_hz=LO_HZ):
         self._habits, self._driver, self._before = habits or Habits(), driver or Driver(), before
-        self.states, self.echoes_s = [], []
+        self.states, self.echoes_s, self._errors_hz = [], [], []
         monkeypatch.setattr("emeops_rig.steering.Steering._is_simulated_clock", lambda _: False)
         monkeypatch.setattr("emeops.devices.reconnect.time", self)
         super().__init__(monkeypatch, f"[plugins.rig]\n{keys}", air_hz, lo_hz)
@@ -42,6 +43,9 @@ class Station(VirtualRig):
 
         def record(message):
             self.states += [message] * isinstance(message, RigState)
+            if isinstance(message, RigState) and message.transmit_air_hz:
+                error_hz = message.transmit_air_hz - self.plan.if_to_air(self.radio.carrier_hz)
+                self._errors_hz.append((bus.time_s, error_hz))
             publish(message)
 
         def change(frequency):
@@ -104,6 +108,20 @@ class Station(VirtualRig):
         self.run(0.5)
         return carriers_hz
 
+    def send_morse(self, length_s, draw):
+        """Key with full break-in at 15 words a minute."""
+        time_s, end_s = self.bus.time_s, self.bus.time_s + length_s
+        while time_s < end_s:
+            self.bus.at(time_s, lambda: setattr(self.radio, "ptt", True))
+            time_s += draw.choice([0.08, 0.24])
+            self.bus.at(time_s, lambda: setattr(self.radio, "ptt", False))
+            time_s += draw.choice([0.08, 0.08, 0.24, 0.56])
+        self.run(time_s - self.bus.time_s)
+
+    def wrong_carriers_hz(self, since_s):
+        """Return each error of over 100 Hz in a published carrier since that time."""
+        return [error_hz for time_s, error_hz in self._errors_hz if time_s > since_s and abs(error_hz) > 100]
+
     def pulse(self, hop_hz=0.0):
         """Do as the keyer does. Return the radio's carrier and the published one, or None if refused."""
         bus = self.bus
@@ -131,7 +149,7 @@ class Station(VirtualRig):
         self.echoes_s.append((start_s + max(delay_s, length_s), start_s + length_s + delay_s))
 
     def switches_during_echoes(self):
-        times_s = [time_s for time_s, _ in self.radio.selections]
+        times_s = [time_s for time_s, vfo in self.radio.selections if vfo == "B"]
         return [time_s for time_s in times_s for start_s, end_s in self.echoes_s if start_s < time_s < end_s]
 
 
