@@ -48,6 +48,7 @@ class Dial(Vfo):
         self._click_gap_s = 0.0
         self._swapped_hz = math.nan
         self._excused_s: float | None = None
+        self._uncrossed_hz = math.nan  # where it still is if the last write went astray
         self._left_hz = math.nan  # the reading from which the last write moved it
 
     @property
@@ -82,7 +83,7 @@ class Dial(Vfo):
         elif self._excused_s is not None or math.isnan(before_hz):
             if hz != before_hz:
                 self.forget_write()
-        elif hz == self.put_hz and not (doubt and doubt.tested_hz is not None):
+        elif hz in (self.put_hz, self._uncrossed_hz) and not (doubt and doubt.tested_hz is not None):
             self._doubt = None
         elif doubt:
             self._weigh(doubt, now_s)
@@ -103,6 +104,17 @@ class Dial(Vfo):
         """Note that something else may have moved the dial, so that nothing counts until it stands still."""
         self.dismiss()
         self._excused_s = now_s
+
+    def note_crossing(self, now_s: float) -> None:
+        """Note that a key crossed a command, which may then have reached either VFO."""
+        self.excuse(now_s)
+        self.forget_write()
+        self._uncrossed_hz = self.put_hz
+
+    def wrote(self, hz: int, now_s: float) -> None:
+        """Note a write, which replaces one that may have gone astray."""
+        super().wrote(hz, now_s)
+        self._uncrossed_hz = math.nan
 
     def dismiss(self) -> None:
         """Take the dial as it now reads, with no turn."""

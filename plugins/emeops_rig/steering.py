@@ -130,12 +130,13 @@ class Steering:
         began_s = time.monotonic()
         try:
             tuner.echo_is_due = self._hold.echo_is_due(self._client.now_s())
+            tuner.steers = self._mode != "observe" and not self._is_barred(tuner)
             if not tuner.traits.sees_ptt:
                 tuner.dial.swap_patience_s = self._settings.over_s + PATIENCE_S
-                tuner.dial.hides_key = self._mode != "observe"
+                tuner.dial.hides_key = tuner.steers
             tuner.needs_split = self._plan(tuner).needs_split
             tuner.read(everything=pulse is not None)
-            if self._mode != "observe" and not (self._is_barred(tuner) or self._key_is_down(tuner)):
+            if tuner.steers and not self._key_is_down(tuner):
                 tuner.leave_vfo_b()
             self._context.beat()
             self._follow_knob(tuner)
@@ -186,7 +187,7 @@ class Steering:
         )
 
     def _follow_knob(self, tuner: Tuner) -> None:
-        if self._mode == "observe" or self._is_barred(tuner):
+        if not tuner.steers:
             tuner.dial.dismiss()
             return
         if not self._key_is_down(tuner):

@@ -32,6 +32,7 @@ class Tuner:
         self.traits = Traits()
         self.panel = Panel()
         self.echo_is_due = False  # set by the caller, and then nothing may disturb the receiver
+        self.steers = False  # set by the caller, unless another program may move the VFOs
         self.needs_split = False  # set by the caller, and then one VFO is no cure
         self.keyed_on_b_s = -math.inf  # when a key was last found to have caught VFO B selected
         self.dial = Dial()
@@ -84,7 +85,9 @@ class Tuner:
         vfo = self._b if self.split else self.dial
         astray = vfo.unanswered_s is not None and vfo.miss_hz > _NEAR_HZ and not vfo.refusal
         if self.split:
-            lost = self._b.is_lost or (self._unrouted and not self.transmitting)
+            # A VFO B that reads away from where we put it is set again before it is believed.
+            strayed = self.steers and abs(vfo.hz - vfo.put_hz) > _NEAR_HZ
+            lost = strayed or self._b.is_lost or (self._unrouted and not self.transmitting)
             return not (astray or lost or self.split_fault or math.isnan(vfo.hz))
         # A dial that stays a little way off may be locked, or may have RIT in its reading.
         return not astray or (vfo.is_overdue(time.monotonic()) and vfo.miss_hz > _WIDEST_RIT_HZ)
@@ -281,8 +284,7 @@ class Tuner:
         hz, now_s = self.rig.dial_hz(), time.monotonic()
         if self._crossed:
             self._crossed = False
-            self.dial.excuse(now_s)
-            self.dial.forget_write()
+            self.dial.note_crossing(now_s)
         dial, was_own = self.dial, hz in self.dial.own_hz
         b_hz = self._b.places_hz(now_s, self.delay_s) if self.split else []
         dial.see(hz, now_s, b_hz)
@@ -330,8 +332,8 @@ class Tuner:
         # A write to the dial can have reached VFO B, but only two different readings can show that.
         own_hz = [dial.hz, *(hz + dial.offset_hz for hz in dial.awaited_hz if len(set(readings_hz)) == 1)]
         not_dial_hz = [hz for hz in readings_hz if hz not in own_hz]
-        if self.keyed_on_b_s >= self._ptt_s > -math.inf:
-            return  # it may have stayed on VFO B, which reads just like a rig that swaps
+        if self._crossed and self.traits.b_disturbs is not False:
+            return  # one reading cannot tell a rig that swaps from one that stayed on VFO B
         b.is_lost |= b.is_awaited
         if b.hz in (readings_hz[0], *not_dial_hz):
             b.is_lost = False
@@ -340,6 +342,8 @@ class Tuner:
         elif not_dial_hz and (self.traits.b_disturbs is False or not_dial_hz[0] in b.awaited_hz):
             if b.believe(not_dial_hz[0], time.monotonic()):
                 dial.dismiss()
+            if self._crossed:
+                b.put_hz = b.hz  # our write to the dial put it there
 
     def _key_went_down(self, *, crossed: bool, at_b: bool) -> bool:
         """Ask again for the PTT. `crossed` says that the last command could have gone astray if it is on."""
@@ -358,6 +362,7 @@ class Tuner:
         if vfo is self.dial:
             self.dial.overwrite()
         if vfo.unanswered_s is None and hz in (vfo.asked_hz, vfo.hz - vfo.offset_hz):
+            vfo.put_hz = vfo.hz
             return True
         if vfo.unanswered_s is not None and now_s < vfo.asked_s + RETRY_S + vfo.delay_s:
             return False
