@@ -55,6 +55,8 @@ class TransmitVfo(Vfo):
 
     def is_more_like(self, dial: Dial, hz: float) -> bool:
         """Say whether a reading is one of the dial's, or nearer a dial that is being turned than this VFO."""
+        if math.isnan(self.hz):
+            return hz == dial.hz  # split may have come with a change of VFO
         if hz in dial.own_hz or hz + dial.offset_hz in dial.own_hz:
             return True
         return bool(dial.doubted_hz) and abs(hz - dial.hz) < abs(hz - self.hz)

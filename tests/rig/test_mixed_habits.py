@@ -127,10 +127,14 @@ def test_only_the_knob_moves_the_station_and_the_published_carrier_is_the_true_o
     assert lost < 0.2 * turns and unknown < 0.1 * overs
 
 
+def believe_vfo_b(tuner):
+    tuner._b.hz = tuner._b.put_hz = tuner.rig.split_dial_hz()
+
+
 @pytest.mark.parametrize(
     ("owner", "name", "broken"),
     [
-        (Tuner, "_read_in_transmit", lambda tuner: tuner._b.believe(tuner.rig.split_dial_hz(), 0.0)),
+        (Tuner, "_read_in_transmit", believe_vfo_b),
         (Dial, "excuse", lambda *_: None),
         (Dial, "begin_test", lambda dial, _: dial.accept()),
         (Tuner, "may_disturb", property(lambda tuner: not tuner.transmitting)),
