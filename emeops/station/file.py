@@ -9,6 +9,8 @@ from msgspec.structs import replace
 from platformdirs import user_data_path
 
 from emeops.errors import InputError
+from emeops.station._server_addresses import server_address
+from emeops.station._servers import Servers
 from emeops.station.addresses import is_loopback, split_address
 from emeops.station.model import Model, Radio, Record, Station
 from emeops.station.sections import (
@@ -28,7 +30,7 @@ from emeops.station.toml import parse_toml
 T = TypeVar("T")
 
 _REQUIRED = ("station", "antenna", "radio")
-_TABLES = (*_REQUIRED, "transverter", "weather", "model", "dx", "bus", "log", "plugins")
+_TABLES = (*_REQUIRED, "transverter", "weather", "model", "dx", "bus", "log", "plugins", "servers")
 
 
 class _Transverter(Record, frozen=True, kw_only=True):
@@ -70,13 +72,17 @@ def _load(path: Path, parse: Callable[[str, Path], T]) -> T:
 def parse_station_file(text: str, path: Path) -> StationFile:
     tables = _tables(text)
     log = read_table(_Log, tables.get("log", {}), "log", folder=path.parent)
-    return StationFile(
+    file = StationFile(
         path=path,
         station=_station(tables),
         bus=_bus(tables.get("bus", {}), path.parent),
         log_path=log.path or default_log_path(),
         plugins=_plugins(tables.get("plugins", {})),
+        servers=read_table(Servers, tables.get("servers", {}), "servers"),
     )
+    for name in file.servers.tables:
+        server_address(file, name)  # which refuses one that is not on this computer
+    return file
 
 
 def _tables(text: str) -> dict[str, Any]:

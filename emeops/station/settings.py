@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
+from emeops.station._servers import Servers
 from emeops.station.model import Record, Station
 
 
@@ -22,3 +23,4 @@ class StationFile(Record, frozen=True, kw_only=True):
     bus: BusSettings
     log_path: Path
     plugins: dict[str, dict[str, Any]]  # as typed; each plugin declares how its table is read
+    servers: Servers = Servers()
