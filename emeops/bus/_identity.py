@@ -16,6 +16,7 @@ from emeops.station.units import format_frequency
 # The plugins that key, tune or move something, and the keys that say which device that is
 _DEVICES = ("keyer", "rig", "rotator")
 _WIRING = ("backend", "address", "port")
+_SERVED = ("model", "port", "ptt_port", "device")  # the same for a server that emeops starts
 
 
 def origin_of(file: StationFile) -> Origin:
@@ -38,6 +39,9 @@ def origin_of(file: StationFile) -> Origin:
     for name in _DEVICES:
         table = plugin_table(file, name)
         traits |= {f"{name} {key}": str(table[key]).strip().lower() for key in _WIRING if key in table}
+    for name, server in file.servers.tables.items():
+        values = {key: str(getattr(server, key, "")).lower() for key in _SERVED}
+        traits |= {f"{name} {key}": value for key, value in values.items() if value}
     return Origin(
         path=printable(file.path.resolve()),
         computer=printable(socket.gethostname()),

@@ -35,6 +35,11 @@ class KeyWatch:
             return f"{_ALARM} The keyer cannot confirm its unkey."
         return f"{_ALARM} The keyer was lost while armed, and no unkey is confirmed." if self._lost else None
 
+    @property
+    def may_be_keyed(self) -> bool:
+        """Whether a keyer is armed, or was and has not confirmed since that its outputs are off."""
+        return self._vouched_s is not None or self.alarm is not None
+
     def hear(self, state: KeyerState) -> None:
         """Take in a state of the keyer, and pass on to the operator what has changed."""
         last, alarm = self._last, self.alarm

@@ -5,11 +5,13 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 from emeops.bus._identity import difference, require_same_station
 from emeops.bus._running import bus_for
 from emeops.bus.client import Client
+from emeops.daemon._server_checks import ServerTrial
 from emeops.errors import BusError, InputError
 from emeops.link.antenna import beamwidth_deg
 from emeops.logbook._checkup import logbook_problems
@@ -57,17 +59,31 @@ def check_station(file: StationFile, now_s: float) -> Iterator[tuple[str, Findin
         yield "daemon", Finding("warning", f"The file has changed: {edit}.", "Restart the daemon to use it.")
     for problem in status.problems if status else ():
         yield "daemon", Finding("error", problem)
-    for name, (plugin, settings) in plugins.items():
-        if status and name in status.plugins:
-            # The plugin holds its device, and opening a serial port again could key the transmitter.
-            yield name, _health(status.plugins[name])
-        elif plugin.check is None:
-            yield name, Finding("ok", "Its settings are sound.")
-        else:
-            try:
-                yield from ((name, finding) for finding in plugin.check(file, settings))
-            except (InputError, OSError) as error:
-                yield name, Finding("error", str(error))
+    with ExitStack() as stack:
+        trial = ServerTrial(file, stack)
+        for name in file.servers.tables:
+            if status is None:
+                yield from ((name, finding) for finding in trial.findings(name))
+            elif (server := status.servers.get(name)) is None:
+                yield name, Finding("warning", "The daemon started without it.", "Restart the daemon.")
+            elif server.health != "error":  # which is among the problems
+                yield (
+                    name,
+                    Finding("ok" if server.health == "ok" else "warning", server.detail or "Starting."),
+                )
+        for name, (plugin, settings) in plugins.items():
+            if status and name in status.plugins:
+                # The plugin holds its device, and opening a serial port again could key the transmitter.
+                yield name, _health(status.plugins[name])
+            elif plugin.check is None or name in trial.misled:
+                yield name, Finding("ok", "Its settings are sound.")
+            else:
+                try:
+                    yield from (
+                        (name, found) for found in plugin.check(file, settings) if not trial.explains(found)
+                    )
+                except (InputError, OSError) as error:
+                    yield name, Finding("error", str(error))
 
 
 def _station(station: Station, now_s: float) -> Iterator[Finding]:

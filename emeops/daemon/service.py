@@ -22,6 +22,7 @@ from emeops.daemon._devices import Devices
 from emeops.daemon._devices import M as M
 from emeops.daemon._key_watch import KeyWatch
 from emeops.daemon._seats import DAEMON, Seats, refuse_second_keyer
+from emeops.daemon._servers import ServerSupervisor
 from emeops.daemon._unchecked import with_receiver_tolerance
 from emeops.daemon.boxes import Boxes, echo_box
 from emeops.daemon.changes import changed
@@ -97,6 +98,8 @@ class Daemon:
         self._hub = resources.enter_context(closing(hub))
         bus = resources.enter_context(recorded(file))
         self._supervisor = Supervisor(replace(file, bus=bus), self._events.report)
+        servers = ServerSupervisor(file, self._events.report, simulated=clock.simulated)
+        self._servers = resources.enter_context(closing(servers))
         self._seats = Seats(file.plugins)
         self._key_watch = KeyWatch(self._events.report, self._supervisor.kill)
         self._sky_worker = resources.enter_context(closing(Worker("sky")))
@@ -141,6 +144,7 @@ class Daemon:
             self._check_time(time.monotonic() - looped_s)
             looped_s = time.monotonic()
             self._hub.serve()
+        self._servers.finish(may_be_keyed=self._key_watch.may_be_keyed)
 
     def _check_time(self, gap_s: float) -> None:
         if gap_s > PAUSE_S:
@@ -195,6 +199,8 @@ class Daemon:
 
     def _tend(self) -> None:
         self._key_watch.tend()
+        self._servers.tend(may_be_keyed=self._key_watch.may_be_keyed)
+        self._supervisor.hold_back(self._servers.holding_back())
         self._supervisor.tend()
         self._commands.expire()
 
@@ -209,6 +215,9 @@ class Daemon:
         )
 
     def _status(self) -> Status:
+        servers = self._servers.health()
+        failures = [server.detail for server in servers.values() if server.health == "error"]
+        problems = (self._key_watch.alarm, self._sky_problem, self._scribe.problem, *failures)
         return Status(
             time=self._clock.now(),
             version=self._version,
@@ -216,9 +225,10 @@ class Daemon:
             uptime_s=time.monotonic() - self._started_s,
             simulated=self._clock.simulated,
             plugins=self._supervisor.health(),
-            problems=tuple(filter(None, (self._key_watch.alarm, self._sky_problem, self._scribe.problem))),
+            problems=tuple(filter(None, problems)),
             events=self._events.latest,
             key_alarm=self._key_watch.alarm or "",
+            servers=servers,
         )
 
     def _new_session(self) -> Session:

@@ -5,10 +5,11 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from emeops.daemon._lifeline import hand_over
+from emeops.daemon._server_process import describe_exit
 from emeops.errors import InputError
 from emeops.messages.daemon import Health, Heartbeat, PluginHealth
 from emeops.station.settings import StationFile
@@ -46,6 +47,7 @@ class Supervisor:
         self._report = report
         self._entries = {name: _Entry(supervised=True) for name in file.plugins}
         self._kill_at_s: float | None = None
+        self._held_back: Mapping[str, str] = {}
 
     def heard(self, beat: Heartbeat) -> None:
         if beat.plugin not in self._entries and len(self._entries) >= MAX_PLUGINS:
@@ -59,6 +61,10 @@ class Supervisor:
         """It was the daemon that was not listening."""
         for entry in self._entries.values():
             entry.heard_s = time.monotonic()
+
+    def hold_back(self, reasons: Mapping[str, str]) -> None:
+        """Put off the first start of these plugins. A restart never waits, since it may have to unkey."""
+        self._held_back = {name: why for name, why in reasons.items() if not self._entries[name].restarts}
 
     def hurry(self, name: str) -> None:
         """Have the plugin's present process replaced without the usual pause, whenever it ends."""
@@ -76,15 +82,15 @@ class Supervisor:
             entry.start_at_s = 0.0
 
     def health(self) -> dict[str, PluginHealth]:
-        return {name: self._health(entry) for name, entry in self._entries.items()}
+        return {name: self._health(name, entry) for name, entry in self._entries.items()}
 
-    def _health(self, entry: _Entry) -> PluginHealth:
+    def _health(self, name: str, entry: _Entry) -> PluginHealth:
         health: Health
         silence_s = time.monotonic() - entry.heard_s
         if entry.supervised and entry.process is None and entry.why_stopped:
             health, detail = "stopped", entry.why_stopped
         elif entry.beat is None:
-            health, detail = "starting", entry.why_stopped
+            health, detail = "starting", self._held_back.get(name, entry.why_stopped)
         elif silence_s > SILENT_S:
             health, detail = "silent", f"Not heard for {silence_s:.0f} s."
         else:
@@ -100,11 +106,11 @@ class Supervisor:
                 if silence_s > FORGOTTEN_S:
                     del self._entries[name]
             elif entry.process is None:
-                if self._kill_at_s is None and now_s >= entry.start_at_s:
+                if self._kill_at_s is None and now_s >= entry.start_at_s and name not in self._held_back:
                     self._start(name, entry)
             elif (status := entry.process.poll()) is not None:
                 entry.cut.set()
-                self._ended(name, entry, f"signal {-status}" if status < 0 else f"exit status {status}")
+                self._ended(name, entry, describe_exit(status))
                 if entry.urgent and self._kill_at_s is None:
                     self._start(name, entry)
             elif silence_s > (HUNG_S if entry.beat else STARTING_S):

@@ -12,7 +12,7 @@ from typing import Literal
 
 NO_WINDOW: int = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 
-_LISTING_S = 10.0  # it takes under 0.1 s, but a virus scanner may hold up a program's first start
+_ANSWER_S = 10.0  # it takes under 0.1 s, but a virus scanner may hold up a program's first start
 _WINDOWS_ROOTS = ("ProgramFiles", "ProgramFiles(x86)", "SystemDrive", "USERPROFILE")
 _WINDOWS_FOLDERS = (
     "hamlib*/bin",
@@ -77,12 +77,25 @@ def how_to_install(name: str) -> str:
         return f"On Debian, Ubuntu or Raspberry Pi OS, install it with: sudo apt install {package}"
     if is_hamlib:
         return (
-            "Run the hamlib-w64 installer from https://github.com/Hamlib/Hamlib/releases, and keep the folder "
-            "that it suggests." + " Installing WSJT-X will do as well." * (name == "rigctld")
+            "Run the hamlib-w64 installer from https://github.com/Hamlib/Hamlib/releases, and keep the "
+            "folder that it suggests." + " Installing WSJT-X will do as well." * (name == "rigctld")
         )
     return (
         "Unpack Release.zip from https://github.com/rtlsdrblog/rtl-sdr-blog/releases into C:\\rtl-sdr, and "
         "give the dongle the WinUSB driver with Zadig, from https://zadig.akeo.ie."
+    )
+
+
+def ask_program(arguments: list[str]) -> subprocess.CompletedProcess[str]:
+    """Run a program that prints something and ends. It may raise `OSError` or `TimeoutExpired`."""
+    return subprocess.run(
+        arguments,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        timeout=_ANSWER_S,
+        creationflags=NO_WINDOW,
     )
 
 
@@ -91,15 +104,7 @@ def hamlib_models(name: Literal["rigctld", "rotctld"]) -> list[HamlibModel]:
     if (program := find_program(name)) is None:
         return []
     try:
-        listing = subprocess.run(
-            [program, "--list"],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            timeout=_LISTING_S,
-            creationflags=NO_WINDOW,
-        ).stdout
+        listing = ask_program([str(program), "--list"]).stdout
     except (OSError, subprocess.TimeoutExpired):
         return []
     return [HamlibModel(int(row[1]), row[2].strip(), row[3].strip()) for row in _MODEL.finditer(listing)]

@@ -31,10 +31,16 @@ def require_port(port: str) -> None:
 
 def refuse_shared_port(file: StationFile, plugin: str, port: str) -> None:
     """Call it before opening: on Linux even an open that then fails raises RTS and DTR, which may be PTT."""
-    for name, table in file.plugins.items():
-        if name != plugin and any(same_port(port, other) for other in _ports(table)):
+    _refuse_shared(file, f"plugins.{plugin}", port)
+
+
+def _refuse_shared(file: StationFile, heading: str, port: str) -> None:
+    users = {f"plugins.{name}": list(_ports(table)) for name, table in file.plugins.items()}
+    users |= {f"servers.{name}": table.local_ports for name, table in file.servers.tables.items()}
+    for user, ports in users.items():
+        if user != heading and any(same_port(port, other) for other in ports):
             raise DeviceError(
-                f"[plugins.{plugin}] and [plugins.{name}] both name {port}, and opening it twice could key a "
+                f"[{heading}] and [{user}] both name {port}, and opening it twice could key a "
                 "transmitter. Give each a port of its own."
             )
 

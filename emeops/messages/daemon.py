@@ -68,6 +68,7 @@ class Status(Message, frozen=True, kw_only=True):
     problems: tuple[str, ...] = ()  # wrong now, such as a full disk
     events: tuple[Event, ...] = ()  # the latest clock steps, restarts and refused messages
     key_alarm: str = ""  # the one of `problems` that says the transmitter may still be keyed
+    servers: dict[str, PluginHealth] = {}  # noqa: RUF012 (those of [servers]; an error is in `problems` too)
 
 
 class Heartbeat(Message, frozen=True, kw_only=True):

@@ -1,5 +1,6 @@
 """The tables under [servers], which name the device behind each server that emeops starts."""
 
+import re
 from typing import Annotated, Literal
 
 from msgspec import Meta
@@ -8,6 +9,7 @@ from emeops.errors import InputError
 from emeops.station.model import Record
 
 _DUMMY_MODEL = 1
+_NETWORK_ADDRESS = re.compile(r"[^/\\]+:\d+")  # which Hamlib takes in place of a serial port
 
 
 class HamlibServer(Record, frozen=True, kw_only=True):
@@ -29,6 +31,16 @@ class HamlibServer(Record, frozen=True, kw_only=True):
     def ports(self) -> dict[str, str]:
         """The ports that the table names, by their keys."""
         return {"port": self.port} if self.port else {}
+
+    @property
+    def device_port(self) -> str:
+        """The port on which the device is spoken to. The dummy has none, whatever the table says."""
+        return "" if self.model == _DUMMY_MODEL else self.port
+
+    @property
+    def local_ports(self) -> list[str]:
+        """The ports of this computer that the server opens."""
+        return [self.port] if self.device_port and not _NETWORK_ADDRESS.fullmatch(self.port) else []
 
     @property
     def is_dummy(self) -> bool:
@@ -58,6 +70,10 @@ class RigServer(HamlibServer, frozen=True, kw_only=True):
         return super().ports | ({"ptt_port": self.ptt_port} if self.ptt_port else {})
 
     @property
+    def local_ports(self) -> list[str]:
+        return super().local_ports + [self.ptt_port or self.port] * self.keys_by_line
+
+    @property
     def is_dummy(self) -> bool:
         return super().is_dummy and not self.keys_by_line
 
@@ -66,6 +82,10 @@ class DongleServer(Record, frozen=True, kw_only=True):
     """An rtl_tcp."""
 
     device: Annotated[int, Meta(ge=0, le=255)] = 0
+
+    @property
+    def local_ports(self) -> list[str]:
+        return []
 
 
 class Servers(Record, frozen=True, kw_only=True):
