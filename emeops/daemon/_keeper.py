@@ -37,6 +37,11 @@ _GUARD_S = 1.5  # the guard connects every 0.2 s, and then unkeys twice, 0.3 s a
 _REPLY_S = 2.0
 _UNKEYING_S = 600.0  # time enough to find a cable that fell out; after that the port is given back
 
+_MISSED_RIG = (
+    " It could not open the rig when it started. If that lasts, switch the rig on, close other programs that "
+    "use its port, and check model, port and baud."
+)
+
 # `waiting` is for a station that is still ending; `taken` means that the address leads to another program.
 Phase = Literal["starting", "waiting", "taken", "withheld", "failed", "listening"]
 
@@ -180,11 +185,11 @@ class _Keeper:
             if age_s > _SETTLED_S:
                 self._failures = 0
             raise DeviceError(f"{name} {end}")
-        if self._report.phase == "listening":
-            return
-        if is_bound(self._charge.host, self._charge.port):
+        if self._report.phase == "listening" or is_bound(self._charge.host, self._charge.port):
             before = f" It was restarted after it {self._last_end}" * bool(self._last_end)
-            self._say("listening", f"{name} listens at {self._address}.{before}")
+            self._say(
+                "listening", f"{name} listens at {self._address}.{before}{_MISSED_RIG * server.missed_rig}"
+            )
         elif age_s > _OPENING_S:
             self._say("failed", f"{name} runs, but does not listen yet. Check the device and its cable.")
 

@@ -96,7 +96,7 @@ class KeptServer:
     def tell(self, word: bytes) -> None:
         if word != self._told and self._process and self._process.stdin:
             self._told = word
-            with suppress(OSError):  # it has ended
+            with suppress(OSError, ValueError):  # it has ended, or was let go
                 self._process.stdin.write(word)
 
     def cut(self) -> None:
@@ -150,7 +150,7 @@ class ServerSupervisor:
         for name, kept in self._kept.items():
             for news in kept.news():
                 if news.phase == "listening":
-                    logger.info("%s listens at %s:%d.", name, kept.charge.host, kept.charge.port)
+                    logger.info("%s", news.detail)
                 elif news.detail != self._said.get(name):  # a crash loop is told once
                     self._report(news.detail)
                 self._said[name] = news.detail

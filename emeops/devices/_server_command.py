@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from emeops.devices._programs import ask_program, find_program, how_to_install
 from emeops.devices.link import DeviceError, reason
-from emeops.devices.ports import same_port
+from emeops.devices.ports import _canonical, same_port
 from emeops.station._servers import DongleServer, HamlibServer, RigServer
 
 _HANDSHAKE = re.compile(r"^Serial speed:.*CTS/RTS", re.MULTILINE)
+_PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")  # such as socat makes, on Linux and macOS
 _USUAL_PTT_LINE = re.compile(r"^PTT type:.*(RTS|DTR)", re.MULTILINE)
 
 
@@ -44,7 +45,8 @@ def server_command(name: str, table: HamlibServer | DongleServer, host: str, por
             ptt_line = table.ptt if shared else None
         elif table.ptt:
             ptt_line = None
-    if "rts_state" not in described:  # it has no serial port, or is a rotctld too old to set the lines
+    # An old rotctld cannot set the lines, and Hamlib gives up on a port that has none to set.
+    if "rts_state" not in described or _PSEUDO_TERMINAL.fullmatch(_canonical(table.port)):
         return ServerCommand(arguments)
     # Hamlib lowers its PTT line itself, and refuses to be told the state of that line or of a handshake.
     holds_rts = bool(_HANDSHAKE.search(described)) and ptt_line != "RTS"
