@@ -31,16 +31,13 @@ _SETTLED_S = 10.0  # a server that ran for this long was not in a crash loop
 _STEP_S = 0.1
 _LOOK_AGAIN_S = 0.5
 _OPENING_S = 30.0  # Hamlib may try a silent rig for many seconds before it listens
+_LEASE_S = 2.0  # a guard has ended its pulse within 1.5 s of losing the daemon
 _PLUGINS_S = 6.0  # the plugins of a daemon that was killed end within 5 s
 _HANDING_OVER_S = 15.0  # that, the last unkey and the server's own end
 _GUARD_S = 1.5  # the guard connects every 0.2 s, and then unkeys twice, 0.3 s apart
 _REPLY_S = 2.0
 _UNKEYING_S = 600.0  # time enough to find a cable that fell out; after that the port is given back
 
-_MISSED_RIG = (
-    " It could not open the rig when it started. If that lasts, switch the rig on, close other programs that "
-    "use its port, and check model, port and baud."
-)
 
 # `waiting` is for a station that is still ending; `taken` means that the address leads to another program.
 Phase = Literal["starting", "waiting", "taken", "withheld", "failed", "listening"]
@@ -103,10 +100,13 @@ class _Keeper:
         if self._charge.only_checking or self._charge.name == "rtl_tcp":
             return
         if not self._plugins_gone:
-            self._tend_for(_PLUGINS_S)  # the guard unkeys, and the rotator plugin stops the dish
+            self._tend_for(_LEASE_S)  # the guard unkeys in its order, and the rotator plugin stops the dish
+            if self._charge.name == "rigctld" and self._may_be_keyed:
+                self._unkey()  # the guard may have been killed too
+            self._tend_for(_PLUGINS_S - _LEASE_S)
         if self._charge.name != "rigctld":
             return
-        # Also for a guard that was killed, and for another program that is transmitting through this server.
+        # Always, since another program may be transmitting through this server.
         give_up_s = time.monotonic() + _UNKEYING_S
         while not self._unkey():
             # A successor's server serves a waiting guard as well as this one would.
@@ -121,7 +121,7 @@ class _Keeper:
         if self._report.phase != "listening":
             return False
         try:
-            with closing(Rigctld.connect(self._charge.host, self._charge.port, _REPLY_S)) as rig:
+            with self._connect() as rig:
                 rig.set("T", "0")
                 return not rig.flag("t")
         except DeviceError:
@@ -185,13 +185,30 @@ class _Keeper:
             if age_s > _SETTLED_S:
                 self._failures = 0
             raise DeviceError(f"{name} {end}")
-        if self._report.phase == "listening" or is_bound(self._charge.host, self._charge.port):
+        if self._report.phase == "listening":
+            return
+        if is_bound(self._charge.host, self._charge.port):
             before = f" It was restarted after it {self._last_end}" * bool(self._last_end)
-            self._say(
-                "listening", f"{name} listens at {self._address}.{before}{_MISSED_RIG * server.missed_rig}"
-            )
+            self._say("listening", f"{name} listens at {self._address}.{before}{self._silent_rig()}")
         elif age_s > _OPENING_S:
             self._say("failed", f"{name} runs, but does not listen yet. Check the device and its cable.")
+
+    def _silent_rig(self) -> str:
+        """Say so if the rig does not answer, since rigctld listens all the same."""
+        if self._charge.name != "rigctld" or self._may_be_keyed:  # nothing may wait ahead of an unkey
+            return ""
+        try:
+            with self._connect() as rig:
+                rig.frequency_hz("f")
+        except DeviceError:
+            return (
+                " The rig did not answer at the start. If that lasts, switch it on, close other programs "
+                "that use its port, and check model, port and baud."
+            )
+        return ""
+
+    def _connect(self) -> closing[Rigctld]:
+        return closing(Rigctld.connect(self._charge.host, self._charge.port, _REPLY_S))
 
     def _back_off_s(self) -> float:
         self._failures += 1

@@ -23,7 +23,6 @@ class ServerProcess:
 
     def __init__(self, arguments: list[str]) -> None:
         self._lines: deque[str] = deque(maxlen=_LAST_LINES)
-        self.missed_rig = False  # rigctld says so and listens all the same, since the rig may be off
         self.process = subprocess.Popen(
             arguments,
             stdin=subprocess.DEVNULL,
@@ -39,7 +38,6 @@ class ServerProcess:
         with output:
             while line := output.readline(_LINE_BYTES):
                 text = "".join(filter(str.isprintable, line.decode(errors="replace").expandtabs(1))).strip()
-                self.missed_rig |= text.startswith("rig_open: error")
                 if text:
                     self._lines.append(text)
 

@@ -140,7 +140,7 @@ def test_last_words_are_told_once_in_a_crash_loop(bench, rtl_tcp):
 def test_a_rig_that_cannot_be_opened_is_named(bench):
     program("rigctld")
     station = bench(rig_tables(free_port(), SimpleNamespace(port=os.devnull)))
-    assert station.until("ok", "could not open the rig").restarts == 0
+    assert station.until("ok", "The rig did not answer").restarts == 0
 
 
 def test_another_program_at_the_address_is_neither_used_nor_fought(bench):
@@ -220,7 +220,7 @@ def key_down(station, rig):
 @pytest.mark.alone
 def test_rigctld_outlives_the_last_unkey(daemon, tmp_path, ts2000):
     port = free_port()
-    keyer = 'lead = "20 s"\nmax_key_down = "30 s"\ncheck_mode = false\n'
+    keyer = 'period = "1 s"\nlead = "20 s"\nmax_key_down = "30 s"\ncheck_mode = false\n'
     base = station_under_the_moon(tmp_path).replace("10368.1 MHz", "144.12 MHz")
     station = daemon(rig_tables(port, ts2000, "keyer") + keyer, time=None, base=base)
     key_down(station, ts2000)
