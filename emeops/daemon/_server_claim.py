@@ -21,7 +21,9 @@ class Claim:
 
     def __init__(self, address: str, ports: Iterable[str]) -> None:
         names = {address: address} | {_canonical(port): port for port in ports}
-        self._paths = {state_folder() / "servers" / quote(key, ""): name for key, name in names.items()}
+        # Without the prefix Windows would open the port itself, in any folder.
+        folder = state_folder() / "servers"
+        self._paths = {folder / f"claim-{quote(key, '')}": name for key, name in names.items()}
         self._held: ExitStack | None = None
 
     def take(self) -> str:

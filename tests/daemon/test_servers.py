@@ -5,12 +5,13 @@ import signal
 import socket
 import sys
 from contextlib import ExitStack, closing, suppress
+from pathlib import PureWindowsPath
 from types import SimpleNamespace
 
 import psutil
 import pytest
 
-from emeops.daemon._server_claim import is_bound
+from emeops.daemon._server_claim import Claim, is_bound
 from emeops.daemon._servers import ServerSupervisor
 from emeops.daemon.checks import check_station
 from emeops.devices import _programs
@@ -141,6 +142,13 @@ def test_a_rig_that_cannot_be_opened_is_named(bench):
     program("rigctld")
     station = bench(rig_tables(free_port(), SimpleNamespace(port=os.devnull)))
     assert station.until("ok", "The rig did not answer").restarts == 0
+
+
+def test_two_stations_do_not_share_a_port():
+    first, second = Claim("127.0.0.1:1", ["COM3"]), Claim("127.0.0.1:2", ["com3"])
+    assert (first.take(), second.take()) == ("", "com3")
+    assert not any(PureWindowsPath(path.name).is_reserved() for path in first._paths)
+    first._held.close()
 
 
 def test_another_program_at_the_address_is_neither_used_nor_fought(bench):
