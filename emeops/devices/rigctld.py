@@ -8,6 +8,7 @@ from emeops.devices.link import DeviceError, Link, TcpLink
 
 DEFAULT_PORT = 4532
 
+_CAT_PTT = '-P RIG, which is ptt = "RIG" under [servers.rigctld]'  # for the messages that advise it
 _DUMMY_MODEL = "1"
 _NO_PTT = "ptt_type=0x0"
 # None, and the rig's own command with or without a data input. The rest drive a real pin.

@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 
 from emeops.devices.link import DeviceError
 from emeops.devices.ports import refuse_shared_port, require_port
-from emeops.devices.rigctld import Rigctld
+from emeops.devices.rigctld import _CAT_PTT, Rigctld
 from emeops.errors import InputError
 from emeops.plugin import Finding
 from emeops.station.settings import StationFile
@@ -115,7 +115,7 @@ def _ask_rigctld(settings: KeyerSettings, host: str, port: int) -> Finding:
         keyed = server.flag("t")
         if keyed is None:
             return Finding(
-                "warning", f"{server.name} cannot read PTT, and may have none.", "Start it with -P RIG."
+                "warning", f"{server.name} cannot read PTT, and may have none.", f"Start it with {_CAT_PTT}."
             )
         if keyed:
             return Finding("warning", "The rig is transmitting now.", "Unkey it unless you mean it to.")

@@ -35,9 +35,7 @@ class Vfo:
         self.asked_s = -math.inf
         self.unanswered_s: float | None = None  # since when no write has shown
         self.refusal = ""
-        self.put_hz = (
-            math.nan
-        )  # its reading when it was last where it should be, whatever has been read since
+        self.put_hz = math.nan  # its reading when it was last where it should be
         self.swapped_s: float | None = None  # since when it has read like the other VFO
         self._waiting: deque[_Write] = deque(maxlen=_KEPT_WRITES)
         self._readings_hz: deque[float] = deque(maxlen=_KEPT_READINGS)

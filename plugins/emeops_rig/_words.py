@@ -1,5 +1,6 @@
 """What the operator is told of the rig's habits and switches."""
 
+from emeops.devices.rigctld import _CAT_PTT
 from emeops.messages.rig import DopplerMode
 from emeops.station.units import format_frequency
 from emeops_rig._traits import is_cw
@@ -10,7 +11,7 @@ HIDDEN_KEY = (
     "With PTT on RTS or DTR, Hamlib 4.6 and later cannot see a hand key or a foot switch, so the rig may be "
     "retuned during an over."
 )
-HIDDEN_KEY_CURE = "If you key by hand, start rigctld with -P RIG."
+HIDDEN_KEY_CURE = f"If you key by hand, start rigctld with {_CAT_PTT}."
 ON_B = "The rig is on VFO B, where Hamlib can take one VFO for the other. Select VFO A."
 KEYED_ON_B = (
     "A key went down while VFO B was selected for a moment, so that over may have gone out on the receive "

@@ -5,7 +5,7 @@ from contextlib import closing
 
 from emeops.devices.link import DeviceError
 from emeops.devices.ports import refuse_shared_port, require_port
-from emeops.devices.rigctld import Rigctld
+from emeops.devices.rigctld import _CAT_PTT, Rigctld
 from emeops.plugin import Finding, Level
 from emeops.station._bands import is_odd_if
 from emeops.station.frequency_plan import FrequencyPlan
@@ -69,7 +69,7 @@ def _ask_rigctld(file: StationFile, settings: RigSettings) -> Iterator[Finding]:
             yield Finding(
                 "warning",
                 "The rig does not say when it transmits, so it may be retuned during an over.",
-                "Start rigctld with -P RIG if the rig can be keyed by CAT.",
+                f"If the rig can be keyed by CAT, start rigctld with {_CAT_PTT}.",
             )
         yield from _habits(server)
 

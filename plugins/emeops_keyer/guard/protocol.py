@@ -10,11 +10,13 @@ from typing import IO, Generic, Literal, TypeVar
 import msgspec
 from msgspec import Struct
 
+from emeops.devices.rigctld import _CAT_PTT
+
 Output = Literal["rts", "dtr", "rigctld", "simulated-ptt", "simulated-carrier"]
 SERIAL_OUTPUTS = frozenset({"rts", "dtr"})
 CONNECTING = "The keyer is connecting."
 STUCK = "THE TRANSMITTER MAY STILL BE KEYED. Switch it off by hand. The unkey is being retried."
-NO_PTT = "rigctld has no PTT configured, so it would key nothing. Tell it how to key the rig, as with -P RIG."
+NO_PTT = f"rigctld has no PTT configured, so it would key nothing. Give it one, as with {_CAT_PTT}."
 NOT_KEYED = (
     "The rig was keyed, but says that it is receiving. Check its TX inhibit, and what else may unkey it."
 )

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from emeops.devices.hamlib import Refused
 from emeops.devices.link import DeviceError, SerialLink
-from emeops.devices.rigctld import Rigctld
+from emeops.devices.rigctld import _CAT_PTT, Rigctld
 from emeops_keyer.guard.protocol import NO_PTT, NOT_KEYED, Output, RigReading
 
 RIGCTLD_TIMEOUT_S = 1.0
@@ -127,7 +127,7 @@ class RigctldSwitch:
         try:
             self._server.set("T", "0")
         except Refused as refusal:
-            cure = " Tell rigctld how to key the rig, as with -P RIG." if refusal.code in (-1, -11) else ""
+            cure = f" Give rigctld a PTT, as with {_CAT_PTT}." if refusal.code in (-1, -11) else ""
             raise DeviceError(f"{refusal}{cure}") from None
         # The rest of the greeting waits for the first unkey. What it learns holds for this connection only.
         if not self._greeted:
