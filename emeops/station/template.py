@@ -1,21 +1,54 @@
-"""The commented station file that `emeops init` writes."""
+"""The commented station file that `emeops init` and the set-up page write."""
 
 import json
+from collections.abc import Collection
+
+_EXAMPLES = {
+    "rig": """
+# Keep the rig on your own echo, through Hamlib's rigctld.
+# [plugins.rig]
+# backend = "rigctld"
+# address = "127.0.0.1:4532"
+# mode = "own-echo"
+""",
+    "keyer": """
+# Send the pulses of an echo test, once you arm it. Read the manual's keyer page before wiring it.
+# With hop, the rig moves each pulse's carrier at random, so that no birdie can pass for the echo.
+# It sends your callsign in Morse, and keys only in the amateur bands. Your licence is yours to check.
+# [plugins.keyer]
+# backend = "simulator"
+# hop = "200 Hz"
+# identify_every = "10 min"
+""",
+    "receiver": """
+# The waterfall and the echo detector. Try the simulator before your own receiver.
+# [plugins.receiver]
+# source = "simulator"
+""",
+}
 
 
 def station_text(
-    callsign: str, site: dict[str, str], antenna: dict[str, str], radio: dict[str, str], lo: str
+    callsign: str,
+    site: dict[str, str],
+    antenna: dict[str, str],
+    radio: dict[str, str],
+    lo: str,
+    *,
+    plugins: Collection[str] = (),
 ) -> str:
-    """Values stay as the operator typed them."""
+    """Return the text, with the values as typed and no example of the `plugins` that are to be added."""
 
     def lines(table: dict[str, str]) -> str:
         return "\n".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items())
 
     transverter = f"[transverter]\n{lines({'lo': lo})}" if lo else '# [transverter]\n# lo = "9936 MHz"'
+    examples = "".join(text for name, text in _EXAMPLES.items() if name not in plugins)
     return f"""\
 # An emeops station: one file for each band. Every value has its unit.
 # A line that starts with # is a comment; take the # away to use it.
-# After a change, check the file with: emeops doctor -c THIS_FILE
+# To change it in your browser: emeops setup -c THIS_FILE
+# After a change by hand, check the file with: emeops doctor -c THIS_FILE
 
 [station]
 # On the microwave bands, latitude and longitude give a much narrower echo window than a locator.
@@ -50,22 +83,4 @@ def station_text(
 # A plugin runs when its table is here. This one is the page in your browser.
 [plugins.console]
 address = "127.0.0.1:7733"
-
-# Keep the rig on your own echo, through Hamlib's rigctld.
-# [plugins.rig]
-# backend = "rigctld"
-# address = "127.0.0.1:4532"
-# mode = "own-echo"
-
-# Send the pulses of an echo test, once you arm it. Read the manual's keyer page before wiring it.
-# With hop, the rig moves each pulse's carrier at random, so that no birdie can pass for the echo.
-# It sends your callsign in Morse, and keys only in the amateur bands. Your licence is yours to check.
-# [plugins.keyer]
-# backend = "simulator"
-# hop = "200 Hz"
-# identify_every = "10 min"
-
-# The waterfall and the echo detector. Try the simulator before your own receiver.
-# [plugins.receiver]
-# source = "simulator"
-"""
+{examples}"""

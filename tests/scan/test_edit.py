@@ -75,19 +75,35 @@ def test_a_link_and_permissions_are_kept(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "value"),
-    [
-        (STATION, 1.5),
-        ('antenna = {diameter = "3 m"}' + STATION.replace('[antenna]\ndiameter = "3 m"', ""), 0.4),
-    ],
-    ids=["impossible", "inline table"],
+    ("change", "cause"),
+    [({("antenna", "efficiency"): 1.5}, "efficiency"), ({("station", "callsign"): "UA3Ж"}, "UTF-8")],
 )
-def test_what_cannot_be_done_leaves_the_file_alone(tmp_path, text, value):
+def test_what_cannot_be_done_leaves_the_file_alone(tmp_path, change, cause):
+    path, data = tmp_path / "station.toml", BEFORE.encode("cp1252")
+    path.write_bytes(data)
+    with pytest.raises(InputError, match=cause):
+        edit_station_file(path, change)
+    assert (path.read_bytes(), list(tmp_path.iterdir())) == (data, [path])
+
+
+@pytest.mark.parametrize("layout", ['antenna = {diameter = "3 m"} # mesh', 'antenna.diameter = "3 m" # mesh'])
+def test_inline_tables_and_dotted_keys_are_edited(tmp_path, layout):
     path = tmp_path / "station.toml"
-    path.write_text(text)
-    with pytest.raises(InputError, match="efficiency"):
-        edit_station_file(path, {("antenna", "efficiency"): value})
-    assert (path.read_text(), list(tmp_path.iterdir())) == (text, [path])
+    path.write_text(layout + STATION.replace('[antenna]\ndiameter = "3 m"', ""))
+    edit_station_file(path, {("antenna", "efficiency"): 0.4, ("antenna", "diameter"): "4 m"})
+    antenna = load_station_file(path).station.antenna
+    assert (antenna.efficiency, antenna.diameter_m, "# mesh" in path.read_text()) == (0.4, 4, True)
+
+
+def test_what_is_taken_out_stays_as_a_comment_and_a_new_table_goes_last(tmp_path):
+    path = tmp_path / "station.toml"
+    path.write_bytes(BEFORE.replace("\n", "\r\n").encode())
+    edit_station_file(
+        path, {("dx", ""): None, ("antenna", "efficiency"): None, ("transverter", "lo"): "10 GHz"}
+    )
+    dx = BEFORE[BEFORE.index("[dx.antenna]") : BEFORE.index("\n\n[plugins")]
+    after = BEFORE.replace(dx, "# " + dx.replace("\n", "\n# ")).replace("  Efficiency", "#   Efficiency")
+    assert path.read_bytes().decode() == f'{after}\n\n[transverter]\nlo = "10 GHz"'.replace("\n", "\r\n")
 
 
 def test_a_full_disk_leaves_the_file_alone(tmp_path, monkeypatch):
