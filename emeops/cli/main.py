@@ -19,7 +19,7 @@ from emeops.errors import BusError, InputError
 from emeops.station.table import suggest
 
 _PANELS = {
-    "Start here": ("demo", "init", "doctor", "run"),
+    "Start here": ("start", "demo", "setup", "init", "doctor", "run"),
     "Predict": ("predict", "plan", "budget", "noise"),
     "Operate a running station": ("watch", "set", "rig", "track", "park", "arm", "finish", "disarm", "stop"),
     "Measure": ("analyze", "log", "meter", "scan"),

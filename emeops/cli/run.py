@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
-from emeops.cli._ports import remember_station
 from emeops.cli.common import Config
+from emeops.setup._ports import remember_station
 from emeops.station.file import load_station_file
 from emeops.times import parse_time
 

@@ -8,6 +8,7 @@ only the lines that it changed are taken back.
 import re
 import tomllib
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import tomlkit
@@ -100,6 +101,7 @@ def _sections(lines: list[str]) -> Iterator[tuple[str, slice]]:
     yield name, slice(start, stop)
 
 
+@lru_cache(maxsize=1024)  # each change looks at every line
 def _strict(line: str) -> str:
     """Return the line as strict TOML, with a value that only our own reader takes left blank."""
     line = line.replace("\u00a0", " ").replace("\ufeff", "")

@@ -8,12 +8,12 @@ from msgspec.structs import replace
 
 from emeops.bus._identity import origin_of, require_same_station
 from emeops.bus._running import running_stations
-from emeops.cli import _ports
 from emeops.cli.common import connect
 from emeops.daemon.checks import check_station
 from emeops.errors import InputError
 from emeops.messages.daemon import State
 from emeops.plugin import load_plugin
+from emeops.setup import _ports
 from emeops.station._state import state_folder
 from emeops.station.file import load_station_file, parse_station_file
 from emeops.station.model import Aim

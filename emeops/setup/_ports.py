@@ -1,7 +1,9 @@
 """Give a new station file ports that no other station on this computer has."""
 
+import os
 import re
 import socket
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -32,10 +34,11 @@ def first_free_port(folder: Path) -> int:
     taken = {port for one in running_stations() for port in _bus_ports(one.bus)}
     for known in {folder, *_known_folders()}:
         taken.update(port for path in known.glob("*.toml") for port in _ports_named_in(path))
-    for first in range(USUAL_FIRST_PORT, USUAL_FIRST_PORT + _STEP * _STATIONS, _STEP):
+    lowest = _lowest_port()
+    for first in range(lowest, lowest + _STEP * _STATIONS, _STEP):
         if all(port not in taken and _is_free(port) for port in range(first, first + 4)):
             return first
-    raise InputError(f"No ports from {USUAL_FIRST_PORT} up are free. Check that 127.0.0.1 may be used.")
+    raise InputError(f"No ports from {lowest} up are free. Check that 127.0.0.1 may be used.")
 
 
 def with_ports(text: str, first: int) -> str:
@@ -45,6 +48,24 @@ def with_ports(text: str, first: int) -> str:
     bus = "".join(f'{name} = "tcp://127.0.0.1:{first + n}"\n' for n, name in enumerate(_SOCKETS))
     text = text.replace(f"127.0.0.1:{USUAL_FIRST_PORT + 3}", f"127.0.0.1:{first + 3}")
     return f"{text}\n# Another station on this computer has the usual ports.\n[bus]\n{bus}"
+
+
+def spare_addresses(text: str, offset: int = 4) -> Iterator[str]:
+    """Yield free addresses that a station file does not name, from `offset` above the first of its bus."""
+    bus = re.search(r"^[^#\n]*publish\W.*?:(\d+)", text, re.IGNORECASE | re.MULTILINE)
+    for port in range((int(bus[1]) if bus else USUAL_FIRST_PORT) + offset, 2**16):
+        if not re.search(rf"^[^#\n]*:{port}\b", text, re.MULTILINE) and _is_free(port):
+            yield f"127.0.0.1:{port}"
+
+
+def _lowest_port() -> int:
+    """Return where the search begins: EMEOPS_FIRST_PORT moves it, for a computer that bars the usual ones."""
+    text = os.environ.get("EMEOPS_FIRST_PORT") or str(USUAL_FIRST_PORT)
+    if not (text.isdecimal() and 1024 <= int(text) <= 64000):
+        raise InputError(
+            f"EMEOPS_FIRST_PORT is {text!r}. Give a number from 1024 to 64000, or leave it unset."
+        )
+    return int(text)
 
 
 def _folder_list() -> Path:
@@ -66,7 +87,7 @@ def _ports_named_in(path: Path) -> set[int]:
     with suppress(InputError):
         text = read_text(path)
         if re.search(r"^\s*\[\s*(station|radio)\s*\]", text, re.IGNORECASE | re.MULTILINE):
-            written = {int(port) for port in re.findall(r":(\d{4})\b", text)}
+            written = {int(port) for port in re.findall(r":(\d{4,5})\b", text)}
             return written | _bus_ports(salvage_bus_settings(path) or BusSettings())
     return set()
 
