@@ -10,7 +10,7 @@ from emeops.plugin import load_plugin
 from emeops.setup._form import AS_IN_FILE, OURS, Answers, Entries, Key
 from emeops.setup._frequencies import likely_frequency
 from emeops.setup._ports import first_free_port, remember_station, spare_addresses, with_ports
-from emeops.setup._questions import QUESTIONS, keys_the_rig
+from emeops.setup._questions import NO_CALLSIGN, QUESTIONS, keys_the_rig, with_labels
 from emeops.station._bands import odd_if_warning, out_of_band_warning
 from emeops.station._rewrite import with_value
 from emeops.station.edit import edit_station_file
@@ -243,4 +243,6 @@ def _remark(review: Review, file: StationFile) -> None:
         review.remarks["longitude"] = f"That is in {locator_of(site.latitude_deg, site.longitude_deg)}."
     if "frequency" not in errors:
         doubts = {"frequency": out_of_band_warning(file), "lo": odd_if_warning(file.station)}
-        review.warnings = {name: text for name, text in doubts.items() if text}
+        review.warnings = {name: with_labels(text) for name, text in doubts.items() if text}
+    if review.answers.get("identify_every") and review.answers["callsign"] in ("", NO_CALLSIGN):
+        review.warnings["identify_every"] = "You have not given your own callsign, which this needs."

@@ -22,7 +22,7 @@ from emeops.setup._expected import expected_echo
 from emeops.setup._form import AS_IN_FILE, Answers, Offer, Question
 from emeops.setup._found import FINDERS
 from emeops.setup._ports import USUAL_FIRST_PORT
-from emeops.setup._questions import QUESTIONS, STEPS
+from emeops.setup._questions import QUESTIONS, STEPS, with_labels
 from emeops.setup._runner import Runner
 from emeops.station._rewrite import spelling_of, table_at
 from emeops.station.addresses import split_address
@@ -31,6 +31,7 @@ from emeops.station.text import read_text
 from emeops.station.toml import parse_toml
 
 _MAX_REQUEST_BYTES = 64_000
+_DEVICE_OF = {"rigctld": "rig", "rotctld": "rotator", "rtl_tcp": "receiver"}
 _BARE_NUMBER = re.compile(r"[-+]?[\d.,' ]*\d")
 
 
@@ -122,7 +123,14 @@ class SetupPage:
         self._require_disarmed()
         if request.stop:
             self._runner.stop()
-        findings = [{"subject": subject, "finding": one} for subject, one in check_station(file, time.time())]
+        findings = [
+            {
+                "subject": _DEVICE_OF.get(subject, subject),
+                "level": one.level,
+                "text": with_labels(f"{one.text} {one.cure}"),
+            }
+            for subject, one in check_station(file, time.time())
+        ]
         # A running station holds its devices, so those findings are about them as they were.
         is_held = self._runner.running or self._runner.runs_elsewhere
         return {"findings": findings, "untested": is_held and draft.differs(answers)}

@@ -3,11 +3,13 @@
 Scripts feed `emeops init` its answers by position, so a new question goes after the transverter's.
 """
 
+import re
 from collections.abc import Callable
 
 from emeops.messages.rig import MODE_NAMES
 from emeops.setup._form import AS_IN_FILE, OURS, Answers, Choice, Entries, Group, Question, Step
 
+NO_CALLSIGN = "N0CALL"
 _RIG, _KEYER, _RTL_TCP = "plugins.rig", "plugins.keyer", "servers.rtl_tcp"
 _RECEIVER, _WSJTX = "plugins.receiver", "plugins.wsjtx"
 
@@ -88,7 +90,9 @@ def _hamlib(name: str, server: str, usual_port: int) -> tuple[Question, ...]:
 
 
 _SITE = (
-    Question(name="callsign", label="Callsign", default="N0CALL", key=("station", "callsign"), blank="none"),
+    Question(
+        name="callsign", label="Callsign", default=NO_CALLSIGN, key=("station", "callsign"), blank="none"
+    ),
     Question(
         name="latitude",
         label="Latitude, or your locator",
@@ -397,3 +401,12 @@ STEPS = (
     ),
 )
 QUESTIONS = {one.name: one for step in STEPS for group in step.groups for one in group.questions}
+
+
+def with_labels(text: str) -> str:
+    """Return a message with each key that it names, like "[transverter] lo", called by its question."""
+    for question in QUESTIONS.values():
+        table, key = question.key
+        for place in (f"[{table}] {key}", f"{key} under [{table}]", f"{key} in [{table}]") if key else ():
+            text = re.sub(rf"(?<!\w){re.escape(place)}(?!\w)", f'"{question.label}"', text)
+    return text

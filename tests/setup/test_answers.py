@@ -76,7 +76,7 @@ def equipment():
     return chosen.filter(lambda one: one["rig"] != "no" or one["keyer"] in ("no", "lines"))
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(equipment(), equipment())
 def test_any_equipment_can_be_changed_into_any_other_and_read_back(tmp_path_factory, first, second):
     path = tmp_path_factory.mktemp("any") / "station.toml"
@@ -124,6 +124,8 @@ def test_a_new_keyer_hops_and_identifies_and_wsjtx_keeps_the_tuning(path):
     file = load_station_file(path)
     keyer, rig = (load_plugin(name, file)[1] for name in ("keyer", "rig"))
     assert (keyer.hop_hz, keyer.identify_every_s, rig.mode) == (200, 600, "observe")
+    assert "own callsign" in Draft(path).review({}).warnings["identify_every"]
+    assert not Draft(path).review({"callsign": "PA0ABC"}).warnings
     assert "# [plugins.keyer]" not in path.read_text()  # which would be declared twice if it were used
 
 

@@ -83,7 +83,8 @@ def test_from_an_empty_home_to_a_logged_echo(tmp_path, browser, first_port):  # 
         go_on("equipment")
 
         expect(page.locator("#found-receiver")).to_contain_text("Samples come from rtl_tcp")
-        expect(page.locator("#found-rig")).to_contain_text("answers")
+        expect(page.locator("#found-rig")).to_contain_text("answers, and the dial is on")
+        expect(page.locator("#found-rig")).to_contain_text('correct "Frequency on the air"')
         expect(page.locator("#test-summary")).to_contain_text("Nothing to fix")
         go_on("test")
 
@@ -99,7 +100,7 @@ def test_from_an_empty_home_to_a_logged_echo(tmp_path, browser, first_port):  # 
         children = psutil.Process(emeops.pid).children(recursive=True)
         assert "rigctld" in [child.name() for child in children]
         page.locator("#arm").click()
-        page.locator("#arm", has_text="Transmit?").click()
+        page.locator("#arm", has_text="Transmit?").click(delay=400)  # a double click does not arm
         eventually(lambda: "keyed" in heard.read_text())
 
         again = page.context.new_page()

@@ -6,16 +6,16 @@ const MARKS = { ok: "OK", warning: "Check", error: "Fix" };
 const SUBJECTS = { station: "Station", clock: "Clock", logbook: "Logbook", daemon: "emeops", console: "Console" };
 
 function summary(findings) {
-  const count = (level) => findings.filter(({ finding }) => finding.level === level).length;
+  const count = (level) => findings.filter((finding) => finding.level === level).length;
   const things = (number) => `${number} ${number === 1 ? "thing" : "things"}`;
   if (count("error")) return ["error", `${things(count("error"))} to fix. You can still start without what fails.`];
   if (count("warning")) return ["ok", `Nothing to fix, and ${things(count("warning"))} to check.`];
-  return ["ok", "Everything answers."];
+  return ["ok", "Nothing to fix."];
 }
 
 function panel(subject, title, findings) {
-  const line = ({ finding: { level, text, cure } }) =>
-    element("li", {}, element("b", { className: level }, MARKS[level]), element("span", {}, `${text} ${cure}`));
+  const line = ({ level, text }) =>
+    element("li", {}, element("b", { className: level }, MARKS[level]), element("span", {}, text));
   const lines = findings.filter((each) => each.subject === subject).map(line);
   return element("div", { className: "panel", id: `found-${subject}` }, element("h3", {}, title), element("ul", {}, ...lines));
 }
@@ -26,10 +26,10 @@ export async function runTest(answers, titles, stop = false) {
   byId("findings").replaceChildren();
   byId("untested").hidden = true;
   const { findings, untested } = await ask("test", { answers, stop }).finally(() => (byId("test-summary").textContent = ""));
-  const [level, words] = summary(findings);
-  if (!untested) Object.assign(byId("test-summary"), { className: `headline ${level}`, textContent: words });
+  const [tone, words] = summary(findings);
+  if (!untested) Object.assign(byId("test-summary"), { className: `headline ${tone}`, textContent: words });
   byId("untested").hidden = !untested;
-  const rank = ({ subject, finding }) => (finding.level === "error" ? 0 : subject in titles ? 1 : 2);
+  const rank = ({ subject, level }) => (level === "error" ? 0 : subject in titles ? 1 : 2);
   const subjects = new Set([...findings].sort((one, other) => rank(one) - rank(other)).map(({ subject }) => subject));
   const title = (subject) => titles[subject] ?? SUBJECTS[subject] ?? subject;
   byId("findings").replaceChildren(...[...subjects].map((subject) => panel(subject, title(subject), findings)));
