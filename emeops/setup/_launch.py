@@ -61,12 +61,12 @@ def launch(path: Path, *, run: bool, browser: bool) -> None:
                     *(("The console is at", runner.console_url) if run else ("Set up your station at", url)),
                     browser,
                 )
-            asyncio.run(_serve(page, listener, quitting))
+            asyncio.run(_serve(page, listener, runner, quitting))
             if runner.failure:
                 raise runner.failure
 
 
-async def _serve(page: SetupPage, listener: socket.socket, quitting: threading.Event) -> None:
+async def _serve(page: SetupPage, listener: socket.socket, runner: Runner, quitting: threading.Event) -> None:
     server = web.AppRunner(page.application(), access_log=None, shutdown_timeout=0.2)
     await server.setup()
     try:
@@ -74,6 +74,7 @@ async def _serve(page: SetupPage, listener: socket.socket, quitting: threading.E
         while not quitting.is_set():  # polled, because Windows delivers no Ctrl-C to a blocked wait
             await asyncio.sleep(_LOOK_S)
     finally:
+        runner.stop()  # first, so that no slow request can keep a transmitter armed
         await server.cleanup()
 
 

@@ -12,11 +12,11 @@ from tests.support import ROOT, free_port, program, run_cli, write_station
 
 
 def test_init_asks_again_after_a_bad_answer_and_never_overwrites(tmp_path):
-    answers = ["n0call", "98 N", "38 11 31 N", "83°26'20\" W", "1150 ft", "10,368 MHz", "10368,1 MHz", "8 ft"]
+    answers = ["n0call", "98 N", "38 11 31 N", "83°26'20\" W", "1150 ft", "ten GHz", "10368,1 MHz", "8 ft"]
     answers += ["24", "24 dBm", "", "9936 MHz"]
     result = run_cli("init", input="\n".join(answers) + "\n", cwd=tmp_path)
     assert result.returncode == 0
-    assert "ambiguous" in result.stdout and "no unit" in result.stdout and "EM88ge" in result.stdout
+    assert "not a number" in result.stdout and "no unit" in result.stdout and "EM88ge" in result.stdout
     station = load_station_file(tmp_path / "station.toml").station
     assert (station.callsign, station.radio.frequency_hz, station.lo_hz) == ("N0CALL", 10368.1e6, 9936e6)
     assert station.site.longitude_deg == pytest.approx(-83.43889)

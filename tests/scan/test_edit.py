@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emeops.errors import InputError
+from emeops.station._rewrite import with_value
 from emeops.station.edit import edit_station_file
 from emeops.station.file import load_station_file
 from tests.support import STATION
@@ -104,6 +105,11 @@ def test_what_is_taken_out_stays_as_a_comment_and_a_new_table_goes_last(tmp_path
     dx = BEFORE[BEFORE.index("[dx.antenna]") : BEFORE.index("\n\n[plugins")]
     after = BEFORE.replace(dx, "# " + dx.replace("\n", "\n# ")).replace("  Efficiency", "#   Efficiency")
     assert path.read_bytes().decode() == f'{after}\n\n[transverter]\nlo = "10 GHz"'.replace("\n", "\r\n")
+
+
+def test_a_table_that_was_pasted_in_again_is_changed_where_the_key_stands():
+    text = '[plugins.console]\naddress = "a"\n[log]\n[plugins.console]\ntoken = "t"\n'
+    assert with_value(text, "plugins.console", "address", "b") == text.replace('"a"', '"b"')
 
 
 def test_a_full_disk_leaves_the_file_alone(tmp_path, monkeypatch):

@@ -111,6 +111,7 @@ def test_from_an_empty_home_to_a_logged_echo(tmp_path, browser, first_port):  # 
         again.close()
 
         expect(page.locator("#verdict-word")).to_have_text("Echo detected", timeout=90_000)
+        expect(page.locator("#verdict-frequency")).to_contain_text(re.compile(r"\+(19\.9|20\.0)\d ppm"))
         file = load_station_file(home / "station.toml")
         with Client(file.bus, ()) as client:
             logged = eventually(

@@ -16,6 +16,7 @@ let current = 0;
 let reviews = 0;
 let typing;
 let isBusy = false;
+let hasLooked = false;
 let status = {};
 
 const complain = (error) => (byId("problem").textContent = error.message);
@@ -98,6 +99,7 @@ async function start() {
 async function find() {
   const lists = await ask("find", { answers });
   for (const field of fields.values()) field.offer(lists);
+  hasLooked = true;
 }
 
 async function watch() {
@@ -105,7 +107,7 @@ async function watch() {
     if (!document.hidden && !isBusy) {
       status = await ask("status");
       updateControls();
-      if (steps[current].hasDevices && !status.hindrance) await find();
+      if ((steps[current].hasDevices || !hasLooked) && !status.hindrance) await find();
     }
   } catch (error) {
     complain(error);
@@ -142,7 +144,6 @@ async function load() {
   await review();
   show(0);
   await watch();
-  if (!status.hindrance) await find();
 }
 
 byId("form").onsubmit = (event) => {
