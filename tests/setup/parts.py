@@ -7,7 +7,6 @@ from importlib.resources import files
 
 from skyfield.api import load, load_file, wgs84
 
-
 LIGHT_KM_S = 299_792.458
 FREQUENCY_HZ = 1296.1e6
 

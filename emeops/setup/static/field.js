@@ -11,7 +11,7 @@ export class Field {
   #offers = element("div", { className: "offers" });
   #note = element("p", { className: "remark" });
   #message = element("p");
-  #likely = element("div", { className: "offers" });
+  #likely = element("div", { className: "likely" });
   #value = "";
 
   // `onAnswer(name, value, isFinal)` hears each keystroke, and then the whole answer.
