@@ -1,7 +1,7 @@
 """An observation as one line of the page's log."""
 
 from emeops.logbook.words import kind_of, strength
-from emeops.messages.log import Observation
+from emeops.messages.log import Measurement, Observation
 from emeops.station.model import Record
 
 
@@ -16,12 +16,19 @@ def entry_of(observation: Observation) -> Entry:
     alone, stack = observation.measurement, observation.stack
     parts = [] if observation.kind in ("echo", "note") else [kind_of(observation)]
     if alone:
-        unit = "" if strength(alone) in ("found", "none", "refused") else " dB"
-        parts.append(strength(alone).replace("-", "−") + unit)
-    if alone and alone.offset_hz is not None:
-        parts.append(f"{alone.offset_hz:+z.1f} Hz".replace("-", "−"))
-    if stack:
+        parts += _figures(alone)
+    if stack and alone:
         verdict = "echo" if stack.detected else "refused" if stack.refusal else "not yet"
         parts.append(f"stack of {stack.count}: {verdict}")
+    elif stack:  # WSJT-X gives only its running average
+        parts += [*_figures(stack), f"average of {stack.count}"]
     text = " · ".join(filter(None, [*parts, observation.note]))
     return Entry(id=observation.id, time_s=observation.time_s, kind=observation.kind, text=text)
+
+
+def _figures(measured: Measurement) -> list[str]:
+    snr = strength(measured).replace("-", "−")
+    figures = [snr if snr in ("found", "none", "refused") else f"{snr} dB"]
+    if measured.offset_hz is not None:
+        figures.append(f"{abs(measured.offset_hz):.1f} Hz {'low' if measured.offset_hz < 0 else 'high'}")
+    return figures

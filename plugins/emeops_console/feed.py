@@ -17,6 +17,7 @@ from emeops.messages.prediction import Prediction
 from emeops.messages.receiver import NoiseReading, ReceiverState, Verdict, WaterfallRow
 from emeops.messages.rig import KeyerState, RigState
 from emeops.messages.rotator import RotatorState
+from emeops_console._wsjtx_results import KEPT, Result, WsjtxResults
 from emeops_console.entries import Entry, entry_of
 from emeops_console.history import MAX_BOXES, Box, History, Row
 
@@ -41,6 +42,7 @@ class Browser:
     rows: deque[Row] = field(default_factory=lambda: deque(maxlen=WAITING_ROWS))
     entries: deque[Entry] = field(default_factory=lambda: deque(maxlen=WAITING_ENTRIES))
     sent: dict[str, Message] = field(default_factory=dict)
+    wsjtx: list[Result] | None = None  # as last sent
 
 
 class Feed:
@@ -48,15 +50,18 @@ class Feed:
         self.browsers: set[Browser] = set()
         self._client = client
         self._history = History()
+        self._wsjtx = WsjtxResults()
         self._tick: Tick | None = None
 
     def catch_up(self) -> None:
-        """Ask the daemon for the boxes of the time when the console was not running."""
+        """Ask the daemon for the boxes and WSJT-X's results of the time when the console was not running."""
         with suppress(BusError, InputError):
             snapshot = self._client.state()
             for box in snapshot.boxes:
                 if box.end.timestamp() > snapshot.prediction.time_s - CATCH_UP_S:
                     self._history.add_box(box, snapshot.prediction)
+            for observation in self._client.read_log(KEPT).observations:
+                self._wsjtx.add(observation)
 
     def join(self) -> Browser:
         browser = Browser(list(self._history.rows), deque(self._history.boxes.values(), maxlen=MAX_BOXES))
@@ -80,6 +85,7 @@ class Feed:
                 for browser in self.browsers:
                     browser.boxes.append(box)
             case Observation():
+                self._wsjtx.add(message)
                 entry, measured = entry_of(message), self._history.add_measurement(message)
                 for browser in self.browsers:
                     browser.entries.append(entry)
@@ -89,6 +95,12 @@ class Feed:
     def _rig_hz(self) -> float | None:
         rig = self._client.fresh(RigState, 2 * FRESH_S)
         return rig.transmit_air_hz if rig and rig.connected else None
+
+    def _wsjtx_news(self, browser: Browser) -> list[Result] | None:
+        state, prediction = self._client.latest(State), self._client.latest(Prediction)
+        series = self._wsjtx.series(state.session_id, prediction) if state and prediction else None
+        before, browser.wsjtx = browser.wsjtx, series
+        return None if series == before else series
 
     def batch(self, browser: Browser) -> bytes:
         """The news for this browser, as JSON. History goes newest first, a piece with each batch."""
@@ -109,6 +121,7 @@ class Feed:
                 "history": browser.history[-HISTORY_ROWS_A_BATCH:],
                 "boxes": list(browser.boxes),
                 "entries": list(browser.entries),
+                "wsjtx": self._wsjtx_news(browser),
             }
         )
         del browser.history[-HISTORY_ROWS_A_BATCH:]

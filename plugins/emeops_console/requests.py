@@ -1,6 +1,7 @@
 """What the page can ask for, and ask the station to do. The daemon and the plugins judge the values."""
 
 import asyncio
+import os
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Annotated, Any, TypeVar
@@ -17,12 +18,14 @@ from emeops.messages.base import Name, new_id
 from emeops.messages.log import Observation, SessionLog
 from emeops.messages.requests import MAX_LOG_READ
 from emeops.plugin import Context
+from emeops.station.addresses import is_loopback
 from emeops_console.entries import entry_of
 from emeops_console.settings import Settings
 
 B = TypeVar("B", bound=Struct)
 
 LISTED = 1000
+_PLAN_DAYS = ("1", "3", "7", "30")
 # The report is one self-contained page, and is given no scripts.
 _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
 
@@ -72,6 +75,7 @@ class Requests:
         self._client = context.client
         self._stopper = ThreadPoolExecutor(2, "stop")  # its own threads, so that STOP waits behind nothing
         self._reporter = ThreadPoolExecutor(1, "report")
+        self._planner = ThreadPoolExecutor(1, "plan")
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -81,6 +85,8 @@ class Requests:
             web.post("/note", self._note),
             web.get("/log", self._log),
             web.get("/pass", self._pass),
+            web.get("/plan", self._plan),
+            web.get("/links", self._links),
             web.get("/report", self._report),
         ]
 
@@ -116,9 +122,29 @@ class Requests:
         def work() -> object:
             from emeops_console.this_pass import this_pass
 
-            return this_pass(self._context.station, self._client.now_s())
+            return this_pass(self._context.station, self._client.now_s(), "shared" in request.query)
 
         return _json(await asyncio.to_thread(work))
+
+    async def _plan(self, request: web.Request) -> web.Response:
+        days = request.query.get("days", "7")
+        if days not in _PLAN_DAYS:
+            raise InputError(f"The console plans for {', '.join(_PLAN_DAYS)} days. Use `emeops plan` for others.")
+
+        def work() -> object:
+            from emeops_console._plan import plan
+
+            station = self._context.station
+            if "alone" in request.query:
+                station = msgspec.structs.replace(station, dx=None)
+            return plan(station, self._client.now_s(), int(days))
+
+        return _json(await asyncio.wrap_future(self._planner.submit(work)))
+
+    async def _links(self, request: web.Request) -> web.Response:
+        # The set-up page listens on loopback, so its address is of no use to another computer.
+        here = is_loopback(request.remote or "")
+        return _json({"setup": os.environ.get("EMEOPS_SETUP_URL") if here else None})
 
     async def _report(self, request: web.Request) -> web.Response:
         def render() -> str:

@@ -1,10 +1,11 @@
 """The Moon's elevation and spread through the present pass, or the next."""
 
 import numpy as np
+from msgspec.structs import replace
 
-from emeops.sky.horizon import Horizon
-from emeops.sky.path import echo_path
-from emeops.sky.positions import moon_position
+from emeops.predict.outlook import look_ahead
+from emeops.predict.passes import find_passes
+from emeops.sky.earth import DAY_S
 from emeops.station.model import Record, Station
 
 STEP_S = 60.0
@@ -21,21 +22,18 @@ class Pass(Record, frozen=True, kw_only=True):
     sets: bool = True  # false when the search ends before the pass does
 
 
-def this_pass(station: Station, now_s: float) -> Pass:
-    times_s = STEP_S * (now_s // STEP_S) + np.arange(-SEARCH_S, SEARCH_S, STEP_S)
-    moon = moon_position(station.site, times_s)
-    up = moon.elevation_deg > Horizon(station.horizon).elevation_deg(moon.azimuth_deg)
-    coming = np.flatnonzero(up & (times_s > now_s))
-    if not coming.size:
+def this_pass(station: Station, now_s: float, shared: bool = False) -> Pass:
+    """Return the planner's pass at this station or, if `shared`, the part that the DX station has too."""
+    station = station if shared else replace(station, dx=None)
+    outlook = look_ahead(station, now_s - SEARCH_S, 2 * SEARCH_S / DAY_S, STEP_S)
+    coming = [one for one in find_passes(outlook) if one.end.timestamp() + STEP_S > now_s]
+    if not coming:
         return Pass()
-    hidden = np.flatnonzero(~up)
-    first = hidden[hidden < coming[0]].max(initial=-1) + 1
-    last = hidden[hidden > coming[0]].min(initial=up.size) - 1
+    first, last = np.searchsorted(outlook.time_s, [coming[0].start.timestamp(), coming[0].end.timestamp()])
     shown = np.unique(np.linspace(first, last, POINTS).round().astype(int))
-    path = echo_path(station.site, times_s[shown], station.radio.frequency_hz)
     return Pass(
-        times_s=times_s[shown].tolist(),
-        elevation_deg=moon.elevation_deg[shown].tolist(),
-        spread_hz=path.limb_to_limb_hz.tolist(),
-        sets=bool(last < up.size - 1),
+        times_s=outlook.time_s[shown].tolist(),
+        elevation_deg=outlook.elevation_deg[shown].tolist(),
+        spread_hz=outlook.limb_to_limb_hz[shown].tolist(),
+        sets=bool(last < outlook.time_s.size - 1),
     )

@@ -37,3 +37,12 @@ export function writeTable(id, rows) {
   const cellTag = (column) => (column ? "td" : "th");
   fill(byId(id), rows, () => "tr", (row, cells) => fill(row, cells, cellTag, setText));
 }
+
+// Each row is a figure's name, the line that explains it, and its values.
+export function writeFigures(id, rows) {
+  writeTable(id, rows.map(([name, , ...values]) => [name, ...values]));
+  rows.forEach(([, meaning], index) => {
+    setAttribute(byId(id).children[index], "data-meaning", meaning);
+    setAttribute(byId(id).children[index], "tabindex", 0);
+  });
+}

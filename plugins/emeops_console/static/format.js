@@ -37,6 +37,5 @@ export const count = (amount, noun) => `${number(amount)} ${noun}${amount === 1 
 export function probability(value) {
   if (value < 1e-9) return "under 1 in a billion";
   if (value < 1e-6) return "under 1 in a million";
-  if (value > 0.1) return number(value, 2);
   return `1 in ${number(Number((1 / value).toPrecision(2)))}`;
 }

@@ -1,11 +1,15 @@
 // Starts the page and keeps its parts up to date.
 
+import { startMeanings, updateMeaning } from "./_meanings.js";
 import { inNextFrame } from "./canvas.js";
 import { connect, isFresh, latest, onBatch } from "./feed.js";
+import { updateDx } from "./panels/_dx.js";
 import { updateFindings, updateUnchecked } from "./panels/_findings.js";
+import { updateOnAir } from "./panels/_on_air.js";
+import { updatePlan } from "./panels/_plan.js";
 import { startStop } from "./panels/_stop.js";
 import { updateBudget } from "./panels/budget.js";
-import { updateDevices } from "./panels/devices.js";
+import { updateDevices, updateKeyer } from "./panels/devices.js";
 import { updateBanner, updateHeader } from "./panels/header.js";
 import { updateHealth, updateTrouble } from "./panels/health.js";
 import { updateLog } from "./panels/log.js";
@@ -19,9 +23,10 @@ import { drawWaterfall, updateRowsNotice } from "./waterfall/waterfall.js";
 
 const PANELS_MS = 450;
 const WATCH_MS = 100;
-const ALWAYS = [updateHeader, updateVerdict, updateFindings, updateUnchecked, updateDevices, updateTrouble];
+const ALWAYS = [updateHeader, updateDx, updateVerdict, updateFindings, updateUnchecked, updateDevices, updateTrouble];
 const BY_TAB = {
   moon: [updateMoon, updatePass],
+  plan: [updatePlan],
   budget: [updateBudget],
   noise: [updateNoise],
   log: [updateLog],
@@ -44,6 +49,9 @@ const requestFrame = inNextFrame(() => {
 
 function watch() {
   updateBanner();
+  updateOnAir();
+  updateKeyer();
+  updateMeaning();
   updateRowsNotice();
   for (const node of perishable) {
     const topic = node.dataset.needs;
@@ -52,6 +60,7 @@ function watch() {
 }
 
 startStop();
+startMeanings();
 startTabs(updatePanels);
 onBatch(requestFrame);
 setInterval(watch, WATCH_MS);

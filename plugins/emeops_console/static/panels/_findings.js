@@ -28,13 +28,13 @@ function frequencyWords({ checked_by, error_hz, error_ppm, tolerance_hz }) {
 function limitWords({ detected, refusal, snr_limit_db, limit_low_hz, limit_high_hz }) {
   if (detected || refusal || ![snr_limit_db, limit_low_hz, limit_high_hz].every(Number.isFinite)) return "";
   const digits = limit_high_hz - limit_low_hz < 100 ? 1 : 0;
-  return `The limit holds for offsets from ${signed(limit_low_hz, digits)} to ${signed(limit_high_hz, digits, "Hz")}.`;
+  return `Searched from ${signed(limit_low_hz, digits)} to ${signed(limit_high_hz, digits, "Hz")}.`;
 }
 
 function hopWords({ shuffled_probability: chance, count: pulses }) {
   if (!Number.isFinite(chance)) return "";
   if (pulses < FEWEST_HOPS) return `Hop check: it needs ${FEWEST_HOPS} pulses.`;
-  if (chance > FOLLOWS_HOPS) return "Hop check: nothing is yet seen to follow the hops.";
+  if (chance > FOLLOWS_HOPS) return "Hop check: nothing follows the hops yet.";
   return `Hop check: the signal follows the hops, which a birdie does not (chance ${probability(chance)}).`;
 }
 
@@ -105,9 +105,10 @@ export function updateUnchecked() {
 export function chainRows({ low_hz, high_hz, passband_from, calibration }) {
   const band = `${megahertz(low_hz)} to ${megahertz(high_hz)} MHz, ${hertz(high_hz - low_hz)} wide`;
   const followed = calibration && (calibration.checked_by === "leakage" || calibration.drift_hz_s !== 0);
+  const drift = followed ? signed(calibration.drift_hz_s, 2, "Hz/s") : "not measured";
   return [
-    ["Passband", Number.isFinite(low_hz) && `${band}, ${PASSBAND_FROM[passband_from]}`],
-    ["Frequency", calibration && frequencyWords(calibration)],
-    ["Drift", calibration && (followed ? signed(calibration.drift_hz_s, 2, "Hz/s") : "not measured")],
+    ["Passband", "The frequencies that the receiver hears. The echo must fall between them.", Number.isFinite(low_hz) && `${band}, ${PASSBAND_FROM[passband_from]}`],
+    ["Frequency", "How far the receiver's own frequency is out, and what showed it.", calibration && frequencyWords(calibration)],
+    ["Drift", "How fast the receiver's frequency is moving, as when it warms up.", calibration && drift],
   ];
 }

@@ -1,6 +1,6 @@
 // The rig, the dish and the keyer: what each really did, and its controls.
 
-import { byId, setAttribute, show, write, writeTable } from "../dom.js";
+import { byId, setAttribute, show, write, writeFigures } from "../dom.js";
 import { isFresh, latest } from "../feed.js";
 import { count, megahertz, number, signed } from "../format.js";
 import { command, toast } from "../requests.js";
@@ -14,17 +14,16 @@ let modeChosenMs = -Infinity;
 // `describe` gives the state's word and tone for a plugin that is talking.
 function updateCard(plugin, describe) {
   const state = latest(plugin);
-  const absent = !state && !isPresent(plugin);
-  let [word, tone] = isFresh(plugin) ? describe(state) : [absent ? "None" : "No data", absent ? "" : "warning"];
+  show(plugin, state || isPresent(plugin));
+  let [word, tone] = isFresh(plugin) ? describe(state) : [state?.armed ? "Was armed" : "No data", "warning"];
   if (isFresh(plugin) && state.connected === false) [word, tone] = ["Not connected", "error"];
   write(`${plugin}-state`, word);
   setAttribute(byId(`${plugin}-state`), "data-tone", tone);
-  setAttribute(byId(plugin), "data-absent", absent);
   setAttribute(byId(plugin), "data-simulated", Boolean(state?.simulated));
   for (const control of byId(plugin).querySelectorAll("button, select")) {
     // What makes the station safe is offered even when its state is unknown.
     const safe = control.id === "disarm" || control.id === "track-off";
-    const disabled = safe ? absent : !isFresh(plugin);
+    const disabled = !safe && !isFresh(plugin);
     if (control.disabled !== disabled) control.disabled = disabled;
   }
   return state;
@@ -37,15 +36,18 @@ function describeRig({ transmitting, problem }) {
 
 function updateRig() {
   const rig = updateCard("rig", describeRig);
-  writeTable("rig-figures", [["RX", megahertz(rig?.receive_dial_hz)], ["TX", megahertz(rig?.transmit_dial_hz)]]);
-  setAttribute(byId("rig-state"), "title", rig?.problem || rig?.learned || "");
+  writeFigures("rig-figures", [
+    ["RX", "The rig's receive dial in MHz, as read back from it.", megahertz(rig?.receive_dial_hz)],
+    ["TX", "The rig's transmit dial in MHz, as read back from it.", megahertz(rig?.transmit_dial_hz)],
+  ]);
+  setAttribute(byId("rig-state"), "data-meaning", rig?.problem || rig?.learned || "What the rig says it is doing.");
   setAttribute(byId("knob-lock"), "aria-pressed", Boolean(rig?.knob_locked));
   show("knob-back", Boolean(rig?.knob_hz));
   if (rig?.knob_hz) {
     const moved = Math.abs(rig.knob_hz) < 1000 ? signed(rig.knob_hz, 0, "Hz") : signed(rig.knob_hz / 1000, 1, "kHz");
     write("knob-back", `↶ ${moved}`);
     setAttribute(byId("knob-back"), "aria-label", `Undo the knob's ${moved}`);
-    setAttribute(byId("knob-back"), "title", `The knob has moved the station. Back to ${megahertz(rig.set_frequency_hz)} MHz`);
+    setAttribute(byId("knob-back"), "data-meaning", `The knob has moved the station. Back to ${megahertz(rig.set_frequency_hz)} MHz`);
   }
   const select = byId("rig-mode");
   if (rig && select.value !== rig.mode && performance.now() - modeChosenMs > MODE_SETTLES_MS) select.value = rig.mode;
@@ -60,11 +62,11 @@ function describeRotator({ tracking, on_target, parking, parked }) {
 
 function updateRotator() {
   const rotator = updateCard("rotator", describeRotator);
-  const row = (name, at) => [name, number(at?.azimuth_deg, 3, "°"), number(at?.elevation_deg, 3, "°")];
-  writeTable("rotator-figures", [
-    row("Target", rotator?.target),
-    row("Commanded", rotator?.commanded),
-    row("Actual", rotator?.actual),
+  const row = (at) => [number(at?.azimuth_deg, 3, "°"), number(at?.elevation_deg, 3, "°")];
+  writeFigures("rotator-figures", [
+    ["Target", "The azimuth and elevation at which the dish should point.", ...row(rotator?.target)],
+    ["Commanded", "The azimuth and elevation last sent to the rotator.", ...row(rotator?.commanded)],
+    ["Actual", "The azimuth and elevation that the rotator reports.", ...row(rotator?.actual)],
   ]);
   for (const body of ["moon", "sun"]) setAttribute(byId(`track-${body}`), "aria-pressed", rotator?.tracking === body);
 }
@@ -83,20 +85,18 @@ function bandAndPower({ band, power_w: watts }) {
 }
 
 function keyerDetail(keyer) {
-  if (keyer && question) return `Transmit ${bandAndPower(keyer)}?`;
-  if (keyer) {
-    const sent = `${count(keyer.pulses, "pulse")} sent`;
-    const doing = (!keyer.armed && keyer.reason) || [sent, bandAndPower(keyer)].filter(Boolean).join(", ");
-    return [keyer.reminder, doing].filter(Boolean).join(" ");
-  }
-  if (isPresent("keyer")) return "";
-  return latest("receiver")?.source === "simulator" ? "The simulator sends the pulses." : "You key the transmitter.";
+  if (!keyer) return "";
+  if (question) return `Transmit ${bandAndPower(keyer)}?`;
+  const sent = `${count(keyer.pulses, "pulse")} sent`;
+  const doing = (!keyer.armed && keyer.reason) || [sent, bandAndPower(keyer)].filter(Boolean).join(", ");
+  return [keyer.reminder, doing].filter(Boolean).join(" ");
 }
 
 const canFinish = (keyer) => Boolean(keyer?.armed && keyer.identifies_as);
 
-function updateKeyer() {
+export function updateKeyer() {
   const keyer = updateCard("keyer", describeKeyer);
+  setAttribute(byId("keyer"), "data-live", Boolean(keyer?.armed || keyer?.keyed || keyer?.stuck));
   write("keyer-detail", keyerDetail(keyer));
   const reminder = keyer?.reminder ?? "";
   if (wasArmed && keyer && !keyer.armed) toast(`Keyer: ${keyer.reason} ${reminder}`.trim(), true);
@@ -104,14 +104,13 @@ function updateKeyer() {
   wasArmed = keyer?.armed;
   if (keyer) reminded = reminder;
   write("arm", question ? "Transmit?" : canFinish(keyer) ? "Finish" : "Arm");
-  setAttribute(byId("arm"), "title", canFinish(keyer) ? `Send ${keyer.identifies_as} in Morse, then disarm` : "");
+  setAttribute(byId("arm"), "data-meaning", canFinish(keyer) ? `Send ${keyer.identifies_as} in Morse, then disarm.` : "");
   setAttribute(byId("arm"), "aria-pressed", Boolean(keyer?.armed));
 }
 
 export function updateDevices() {
   updateRig();
   updateRotator();
-  updateKeyer();
 }
 
 byId("rig-mode").onchange = (event) => {

@@ -1,8 +1,10 @@
 // Who and where, the figures of the moment, and the warning that they are old.
 
 import { byId, notice, show, write } from "../dom.js";
-import { isConnected, isFresh, latest } from "../feed.js";
+import { isConnected, isFresh, latest, onBatch } from "../feed.js";
 import { clock, hertz, megahertz, number, seconds, signed } from "../format.js";
+import { get } from "../requests.js";
+import { isSimulated, mayBeStuck } from "./_on_air.js";
 
 const CONNECTING_MS = 1500;
 
@@ -11,10 +13,7 @@ export function updateHeader() {
   const [tick, prediction] = [latest("tick"), latest("prediction")];
   if (!tick || !prediction) return;
   const { moon, echo } = prediction;
-  const simulated = ["tick", "waterfall", "verdict"].some((topic) => latest(topic)?.simulated);
-  const title = `${simulated ? "Simulation · " : ""}${station.callsign} emeops`;
-  if (document.title !== title) document.title = title;
-  show("simulation", simulated);
+  show("simulation", isSimulated());
   write("callsign", station.callsign || "emeops");
   write("frequency", `${megahertz(station.radio.frequency_hz)} MHz`);
   write("date", `UTC ${tick.time.slice(0, 10)}${tick.speed === 1 ? "" : ` ×${tick.speed}`}`);
@@ -39,8 +38,15 @@ function trouble() {
 }
 
 export function updateBanner() {
-  const stuck = Boolean(latest("keyer")?.stuck || latest("status")?.key_alarm);
-  const alarm = stuck ? "THE TRANSMITTER MAY STILL BE KEYED. Switch it off by hand." : "";
-  notice("banner", `${alarm} ${trouble()}`.trim());
-  byId("banner").classList.toggle("alarm", stuck);
+  const alarm = mayBeStuck() ? "THE TRANSMITTER MAY STILL BE KEYED.\nSwitch it off by hand.\n" : "";
+  notice("banner", `${alarm}${trouble()}`.trim());
+  byId("banner").classList.toggle("alarm", mayBeStuck());
 }
+
+// The console may have been started in another way since the last connection.
+onBatch(async ({ first }) => {
+  if (!first) return;
+  const setup = (await get("links"))?.setup;
+  show("setup", setup);
+  if (setup) byId("setup").href = setup;
+});

@@ -1,6 +1,6 @@
 // Each plugin's health, and the daemon's problems and events.
 
-import { byId, notice, setAttribute, show, write, writeList, writeTable } from "../dom.js";
+import { byId, notice, setAttribute, show, write, writeFigures, writeList, writeTable } from "../dom.js";
 import { latest } from "../feed.js";
 import { clock, count, number, seconds } from "../format.js";
 import { command } from "../requests.js";
@@ -8,7 +8,8 @@ import { chainRows } from "./_findings.js";
 
 const FAULTS_SHOWN = 3;
 
-const plugins = () => Object.entries(latest("status")?.plugins ?? {});
+// With them go the servers that emeops has started, such as rigctld.
+const plugins = () => Object.entries({ ...latest("status")?.plugins, ...latest("status")?.servers });
 
 export const isPresent = (plugin) => plugins().some(([name]) => name === plugin);
 
@@ -37,14 +38,17 @@ function updateReceiver(receiver) {
   show("receiver", receiver);
   if (!receiver) return;
   byId("record").checked = receiver.recording !== null;
+  const pulses = `${number(receiver.pulses_measured)} measured, ${number(receiver.pulses_skipped)} skipped`;
+  const stream = `${count(receiver.gaps, "gap")}, ${number(receiver.lag_s, 1, "s")} behind`;
+  const latency = receiver.measured_latency_s !== null && `${number(receiver.measured_latency_s, 2, "s")} by leakage`;
   const rows = [
-    ["Pulses", `${number(receiver.pulses_measured)} measured, ${number(receiver.pulses_skipped)} skipped`],
-    ["Stream", `${count(receiver.gaps, "gap")}, ${number(receiver.lag_s, 1, "s")} behind`],
+    ["Pulses", "How many echo times were measured, and how many could not be.", pulses],
+    ["Stream", "How often samples were lost, and how far the work lags behind them.", stream],
     ...chainRows(receiver),
-    ["Latency", receiver.measured_latency_s !== null && `${number(receiver.measured_latency_s, 2, "s")} by leakage`],
-    ["Recording", receiver.recording],
+    ["Latency", "How late the samples reach emeops, timed by your own transmitter.", latency],
+    ["Recording", "The file to which the samples are being saved.", receiver.recording],
   ];
-  writeTable("receiver-figures", rows.filter(([, text]) => text));
+  writeFigures("receiver-figures", rows.filter(([, , text]) => text));
 }
 
 export function updateHealth() {

@@ -1,7 +1,7 @@
 // The Moon as the operator sees it, zenith up, with lines of equal Doppler and the beam. A click aims.
 
 import { COLOUR, DASHED, label, lazily, line, multiples, roundStep, stepDigits, stroke } from "../canvas.js";
-import { byId, writeTable } from "../dom.js";
+import { byId, writeFigures } from "../dom.js";
 import { latest } from "../feed.js";
 import { hertz, number, signed } from "../format.js";
 import { send } from "../requests.js";
@@ -49,7 +49,7 @@ function drawDopplerLines(pen, radius, { disc, moon }) {
   const gradient = Math.hypot(disc.cross_hz_deg, disc.up_hz_deg);
   const limbHz = (gradient * moon.diameter_deg) / 2;
   if (!limbHz) return;
-  const stepHz = roundStep(limbHz / 4.4);
+  const stepHz = roundStep(limbHz / 3.4);
   const [right, down] = [disc.cross_hz_deg / gradient, -disc.up_hz_deg / gradient];
   const at = (along, across) => [along * right - across * down, along * down + across * right];
   const side = right > 0 ? -1 : 1;
@@ -57,8 +57,8 @@ function drawDopplerLines(pen, radius, { disc, moon }) {
     const along = (radius * hz) / limbHz;
     const half = Math.sqrt(radius ** 2 - along ** 2);
     const text = signed(hz, stepDigits(stepHz));
-    const spot = side * Math.max(0, half - 24) * (Math.round(hz / stepHz) % 2 ? 0.85 : -0.85);
-    const gap = Math.min(8 / Math.abs(right), (pen.measureText(text).width / 2 + 3) / Math.abs(down));
+    const spot = side * Math.max(0, half - 28) * (Math.round(hz / stepHz) % 2 ? 0.85 : -0.85);
+    const gap = Math.min(10 / Math.abs(right), (pen.measureText(text).width / 2 + 3) / Math.abs(down));
     for (const [from, to] of [[-half, spot - gap], [spot + gap, half]]) {
       line(pen, [at(along, from), at(along, to)], `${COLOUR.text}${hz ? "50" : "90"}`, 1, hz < 0 ? DASHED : []);
     }
@@ -97,12 +97,14 @@ export function updateMoon() {
   const [prediction, { aim }] = [latest("prediction"), latest("state")];
   if (!prediction) return;
   const { echo, link, moon } = prediction;
-  writeTable("aim-figures", [
-    ["Across", signed(aim.cross_deg, 3, "°")],
-    ["Up", signed(aim.up_deg, 3, "°")],
-    ["Offset", echo.aim_offset_hz === null ? "off disc" : signed(echo.aim_offset_hz, 1, "Hz")],
-    ["Beam", number(link.beamwidth_deg, link.beamwidth_deg < 1 ? 3 : 1, "°")],
-    ["Moon", number(moon.diameter_deg, 3, "°")],
+  const shift = echo.aim_offset_hz === null ? "off disc" : signed(echo.aim_offset_hz, 1, "Hz");
+  const beam = number(link.beamwidth_deg, link.beamwidth_deg < 1 ? 3 : 1, "°");
+  writeFigures("aim-figures", [
+    ["Aim right", "How far to the right of the Moon's centre you aim. Minus is left.", signed(aim.cross_deg, 3, "°")],
+    ["Aim up", "How far above the Moon's centre you aim. Minus is below.", signed(aim.up_deg, 3, "°")],
+    ["Aim shift", "How much the Doppler of the spot that you aim at differs from that of the centre.", shift],
+    ["Beam", "Your beam's width between its half-power points: the amber ring.", beam],
+    ["Moon", "How wide the Moon looks from here.", number(moon.diameter_deg, 3, "°")],
   ]);
   const aims = [aim, prediction.aim].flatMap(Object.values).map((degrees) => degrees.toFixed(3));
   // The lines turn slowly: every ten seconds is often enough.

@@ -1,7 +1,7 @@
 // The noise meter: total power against cold sky, beside the predicted Sun and Moon noise.
 
-import { COLOUR, DASHED, label, lazily, line, multiples, roundStep, scale, stepDigits } from "../canvas.js";
-import { byId, write, writeList, writeTable } from "../dom.js";
+import { COLOUR, DASHED, label, lazily, levels, line, scale } from "../canvas.js";
+import { byId, write, writeFigures, writeList } from "../dom.js";
 import { isFresh, latest, onBatch } from "../feed.js";
 import { number, seconds, signed } from "../format.js";
 import { command } from "../requests.js";
@@ -26,28 +26,24 @@ function expectedRise(prediction) {
   return onSun ? ["Sun", prediction?.noise.sun_noise_db] : ["Moon", prediction?.noise.moon_noise_db];
 }
 
-function draw({ pen, width, height }, referenceDb, [body, expectedDb]) {
+function draw(sheet, referenceDb, [body, expectedDb]) {
+  const { pen, width, height, em } = sheet;
   if (!readings.length) return;
   const marks = referenceDb === null ? [] : [0, expectedDb ?? 0];
-  const levels = readings.map(({ db }) => db - (referenceDb ?? 0));
-  const [low, high] = [Math.min(...levels, ...marks), Math.max(...levels, ...marks)];
+  const decibels = readings.map(({ db }) => db - (referenceDb ?? 0));
+  const [low, high] = [Math.min(...decibels, ...marks), Math.max(...decibels, ...marks)];
   const room = Math.max(0.05, 0.15 * (high - low));
-  const left = 42;
+  const left = 4.2 * em;
   const x = scale(readings.at(-1).timeS - TRACE_S, readings.at(-1).timeS, left, width - 2);
-  const y = scale(low - room, high + room, height - 20, 6);
+  const y = levels(sheet, low - room, high + room, { left, right: width, top: 0.6 * em, bottom: height - 1.7 * em }, signed);
   const across = (db) => [[left, y(db)], [width, y(db)]];
-  const stepDb = roundStep((high - low + 2 * room) / 5);
-  for (const db of multiples(low - room, high + room, stepDb)) {
-    line(pen, across(db), COLOUR.line, 0.5);
-    label(pen, signed(db, stepDigits(stepDb)), left - 6, y(db), "right");
-  }
   if (marks.length && Number.isFinite(expectedDb)) {
     line(pen, across(expectedDb), COLOUR.expected, 1.5, DASHED);
-    label(pen, `${body}, predicted`, left + 2, y(expectedDb) - 8, "left", COLOUR.expected);
+    label(pen, `${body}, predicted`, left + 2, Math.max(0.6 * em, y(expectedDb) - 0.8 * em), "left", COLOUR.expected);
   }
-  line(pen, levels.map((db, index) => [x(readings[index].timeS), y(db)]), COLOUR.observed, 1.5);
-  label(pen, `${TRACE_S / 60} min ago`, left, height - 6, "left");
-  label(pen, "now", width, height - 6, "right");
+  line(pen, decibels.map((db, index) => [x(readings[index].timeS), y(db)]), COLOUR.observed, 1.5);
+  label(pen, `${TRACE_S / 60} min ago`, left, height - 0.6 * em, "left");
+  label(pen, "now", width, height - 0.6 * em, "right");
 }
 
 function writeReading(noise) {
@@ -69,9 +65,9 @@ export function updateNoise() {
   byId("noise-reading").classList.toggle("stale", Boolean(noise) && !isFresh("noise") && !held);
   byId("noise-reference").disabled = !isFresh("receiver");
   const predicted = (db) => (db === null ? "hidden" : signed(db, 2, "dB"));
-  writeTable("noise-figures", [
-    ["Predicted Moon noise", predicted(prediction?.noise.moon_noise_db)],
-    ["Predicted Sun noise", predicted(prediction?.noise.sun_noise_db)],
+  writeFigures("noise-figures", [
+    ["Predicted Moon noise", "How much the noise should rise from cold sky to the Moon.", predicted(prediction?.noise.moon_noise_db)],
+    ["Predicted Sun noise", "How much the noise should rise from cold sky to the Sun.", predicted(prediction?.noise.sun_noise_db)],
   ]);
   drawLazily(noise?.seq, (sheet) => draw(sheet, noise?.reference_db, expectedRise(prediction)));
 }

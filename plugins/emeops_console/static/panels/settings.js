@@ -1,15 +1,19 @@
-// Frequency, DX station and weather. What is typed goes to the daemon as it is, units and all.
+// Frequency, DX station and weather. A bare number takes the unit in its label; the daemon reads all else as typed.
 
 import { byId } from "../dom.js";
 import { latest } from "../feed.js";
 import { send } from "../requests.js";
 
-const plain = (value, digits, unit) => `${Number(value.toFixed(digits))} ${unit}`;
+const BARE_NUMBER = /^[^\p{L}%°]*[\p{N}.,]\s*$/u;
+
+const plain = (value, digits) => String(Number(value.toFixed(digits)));
+
+const typed = ({ name, value, dataset: { unit } }) => [name, unit && BARE_NUMBER.test(value) ? `${value} ${unit}` : value];
 
 // For each form: its fields from the station, and the change from its fields.
 const FORMS = {
   frequency: {
-    fields: ({ radio }) => ({ frequency: plain(radio.frequency_hz / 1e6, 7, "MHz") }),
+    fields: ({ radio }) => ({ frequency: plain(radio.frequency_hz / 1e6, 7) }),
     change: (fields) => fields,
   },
   dx: {
@@ -18,11 +22,11 @@ const FORMS = {
   },
   weather: {
     fields: ({ weather }) => ({
-      temperature: plain(weather.temperature_c, 1, "C"),
-      pressure: plain(weather.pressure_hpa, 2, "hPa"),
-      humidity: plain(weather.humidity_percent, 1, "%"),
-      cloud: plain(weather.cloud_kg_m2, 3, "kg/m2"),
-      rain: plain(weather.rain_mm_h, 2, "mm/h"),
+      temperature: plain(weather.temperature_c, 1),
+      pressure: plain(weather.pressure_hpa, 2),
+      humidity: plain(weather.humidity_percent, 1),
+      cloud: plain(weather.cloud_kg_m2, 3),
+      rain: plain(weather.rain_mm_h, 2),
     }),
     change: (fields) => ({ weather: fields }),
   },
@@ -45,6 +49,7 @@ for (const [name, { change }] of Object.entries(FORMS)) {
   form.addEventListener("keydown", (event) => event.key === "Escape" && edited.delete(name));
   form.onsubmit = async (event) => {
     event.preventDefault();
-    if (await send("set", change(Object.fromEntries(new FormData(form))), "Changed.")) edited.delete(name);
+    const fields = Object.fromEntries([...form.querySelectorAll("input")].map(typed));
+    if (await send("set", change(fields), "Changed.")) edited.delete(name);
   };
 }

@@ -9,6 +9,7 @@ let open = tabs.find((tab) => `#tab-${nameOf(tab)}` === location.hash) ?? tabs[0
 export const openTab = () => nameOf(open);
 
 function mark() {
+  document.body.dataset.tab = nameOf(open);
   for (const tab of tabs) {
     tab.setAttribute("aria-selected", tab === open);
     tab.tabIndex = tab === open ? 0 : -1;

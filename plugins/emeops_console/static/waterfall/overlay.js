@@ -7,11 +7,10 @@ import { boxes } from "./history.js";
 const TIME_STEPS_S = [5, 10, 15, 30, 60, 120];
 const CLEARANCE = 2; // pixels between the window and its outline, which so covers none of the echo
 
-// A label that stays legible over the noise.
-function plate(pen, text, x, y, colour) {
-  pen.fillStyle = "#080b11b8";
-  pen.fillRect(Math.round(x) - 3, Math.round(y) - 7, Math.ceil(pen.measureText(text).width) + 6, 14);
-  label(pen, text, Math.round(x), Math.round(y) + 1, "left", colour);
+// A label that stays legible over the noise, while the whole of it is on the picture.
+function plate(pen, view, text, x, y, colour) {
+  if (x < 0 || y > view.height - 9) return;
+  label(pen, text, Math.round(x), Math.round(y) + 1, "left", colour, "#080b11b8");
 }
 
 function drawFrequencies(pen, view, axis) {
@@ -21,14 +20,14 @@ function drawFrequencies(pen, view, axis) {
   for (const reading of multiples(...ends, stepHz)) {
     const x = Math.round(axis.x(reading)) + 0.5;
     line(pen, [[x, view.height], [x, view.height + 4]], COLOUR.muted);
-    if (x < view.width - room / 2 + 15) label(pen, axis.text(reading, stepHz), x, view.height + 13);
+    label(pen, axis.text(reading, stepHz), x, view.height + 15);
   }
 }
 
 function drawTimes(pen, view) {
   const stepS = TIME_STEPS_S.find((step) => step / view.secondsPerPixel > 44) ?? TIME_STEPS_S.at(-1);
-  label(pen, "UTC", -12, 7, "right");
-  for (const timeS of multiples(view.timeAt(view.height - 4), view.timeAt(22), stepS)) {
+  label(pen, "UTC", -12, 9, "right");
+  for (const timeS of multiples(view.timeAt(view.height - 4), view.timeAt(28), stepS)) {
     const y = Math.round(view.y(timeS)) + 0.5;
     line(pen, [[-9, y], [-6, y]], COLOUR.muted);
     label(pen, clock(timeS), -12, y, "right");
@@ -40,7 +39,7 @@ function drawTransmission(pen, view, box) {
   const [top, bottom] = [view.y(box.transmit_end_s), view.y(box.transmit_start_s)];
   pen.fillStyle = COLOUR.sent;
   pen.fillRect(-4, top, 3, Math.max(1, bottom - top));
-  if (bottom - top > 9) plate(pen, "TX", 3, (top + bottom) / 2, COLOUR.sent);
+  if (bottom - top > 9) plate(pen, view, "TX", 3, (top + bottom) / 2, COLOUR.sent);
   const rateHzS = (box.end_doppler_hz - box.start_doppler_hz) / (box.end_s - box.start_s || 1);
   const xAt = (timeS) => {
     const dopplerHz = box.start_doppler_hz + rateHzS * (timeS - box.start_s);
@@ -65,7 +64,7 @@ function drawBox(pen, view, box) {
   if (box.snr_db === null || bottom - top < 14) return;
   const right = (x(box.start_high_hz, box.start_doppler_hz) + x(box.end_high_hz, box.end_doppler_hz)) / 2;
   const slant = Math.abs(x(box.start_high_hz, box.start_doppler_hz) - right);
-  plate(pen, signed(box.snr_db, 1, "dB"), right + slant + 8, (top + bottom) / 2, COLOUR.text);
+  plate(pen, view, signed(box.snr_db, 1, "dB"), right + slant + 8, (top + bottom) / 2, COLOUR.text);
 }
 
 // Above the present there is no picture yet, so the window can be marked there without hiding anything.
@@ -74,7 +73,7 @@ function drawWindow(pen, view, prediction, carrierHz) {
   const y = Math.round(view.y(view.nowS)) - 0.5;
   line(pen, [[0, y], [view.width, y]], COLOUR.line);
   const x = view.x(view.place(carrierHz + window.centre_hz, carrierHz, echo.doppler_hz));
-  if (x < 0) label(pen, "‹ echo", 28, 9, "left", COLOUR.expected);
+  if (x < 0) label(pen, "‹ echo", 34, 9, "left", COLOUR.expected);
   else if (x > view.width) label(pen, "echo ›", view.width - 6, 9, "right", COLOUR.expected);
   else line(pen, [[x - 4, y - 7], [x, y - 2], [x + 4, y - 7]], COLOUR.expected, 1.25);
 }
@@ -93,7 +92,7 @@ export function drawOverlay(canvas, left, view, axis, prediction, carrierHz) {
     if (view.y(box.end_s) > view.height || view.y(box.transmit_start_s) < 0) continue;
     drawTransmission(pen, view, box);
     if (box.carrier_known) drawBox(pen, view, box);
-    else plate(pen, "Echo due, but the transmit frequency is not known", 28, view.y(box.start_s) - 8, COLOUR.text);
+    else plate(pen, view, "Echo due, but the transmit frequency is not known", 34, view.y(box.start_s) - 8, COLOUR.text);
   }
   pen.restore();
 }

@@ -4,7 +4,7 @@ import { inNextFrame } from "../canvas.js";
 import { byId, notice, setAttribute, write } from "../dom.js";
 import { isFresh, latest, onBatch } from "../feed.js";
 import { clock, seconds, signed } from "../format.js";
-import { whySilent } from "../panels/health.js";
+import { isPresent, whySilent } from "../panels/health.js";
 import { frequencyAxis } from "./axis.js";
 import { contrastColours, measureAgain, overNoiseDb } from "./contrast.js";
 import { ZOOM_STEP, startGestures } from "./gestures.js";
@@ -73,7 +73,8 @@ export function drawWaterfall() {
 
 export function updateRowsNotice() {
   const silent = isFresh("status") && !isFresh("waterfall");
-  notice("no-rows", silent ? `No samples. ${whySilent("receiver")}` : "");
+  const boxesOnly = "No picture without an SDR or a sound card. Boxes still show where each echo is due.";
+  notice("no-rows", silent && (isPresent("receiver") ? `No samples. ${whySilent("receiver")}` : boxesOnly));
 }
 
 const redraw = inNextFrame(drawWaterfall);
