@@ -24,8 +24,9 @@ def plan(station: Station, start_s: float, days: float) -> Plan:
     passes, stride = find_passes(outlook), max(1, outlook.time_s.size // POINTS)
     curves = []
     for one in passes:
-        first, last = np.searchsorted(outlook.time_s, [one.start.timestamp(), one.end.timestamp()])
-        shown = [*range(first, last, stride), last]
+        marked = (one.start, one.least_spread.time, one.best.time, one.end)
+        steps = np.searchsorted(outlook.time_s, [time.timestamp() for time in marked])
+        shown = np.union1d(np.arange(steps[0], steps[-1], stride), steps)
         curves.append({name: getattr(outlook, name)[shown].round(3).tolist() for name in CURVES})
     start_s, end_s = outlook.time_s[[0, -1]].tolist()
     return Plan(start_s=start_s, end_s=end_s, pulses=PULSES, passes=passes, curves=curves)

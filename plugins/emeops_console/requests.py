@@ -129,7 +129,9 @@ class Requests:
     async def _plan(self, request: web.Request) -> web.Response:
         days = request.query.get("days", "7")
         if days not in _PLAN_DAYS:
-            raise InputError(f"The console plans for {', '.join(_PLAN_DAYS)} days. Use `emeops plan` for others.")
+            raise InputError(
+                f"The console plans for {', '.join(_PLAN_DAYS)} days. Use `emeops plan` for others."
+            )
 
         def work() -> object:
             from emeops_console._plan import plan

@@ -2,6 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.console.chromium import DESKTOP, chromium, find_chromium
+from tests.console.legibility import WATCH_CANVASES
 from tests.support import missing
 
 expect.set_options(timeout=30_000)
@@ -23,6 +24,7 @@ def open_page(browser):
 
     def open_(url, size=DESKTOP):
         contexts.append(browser.new_context(**size))
+        contexts[-1].add_init_script(WATCH_CANVASES)
         page = contexts[-1].new_page()
         here = url[: url.index("/", len("http://"))]
         page.on("pageerror", lambda error: faults.append(error.stack))

@@ -24,6 +24,7 @@ for (const [name, note] of Object.entries({
 MEASURE = """() => {
   const faults = [], texts = [], SLACK = 1.5;
   const FLOATING = "#toast, #banner, #meaning, #readout, .popover";
+  scrollTo(0, 0); // or the header, which sticks, would lie over what has scrolled
   function add(text, size, box, node) {
     if (size < 14) faults.push(`${size} px: ${text}`);
     if (box.left < 0 || box.right > innerWidth) faults.push(`off the screen: ${text}`);
@@ -74,8 +75,8 @@ MEASURE = """() => {
   }));
   const figures = "dd, #frequency, #noise-value, tbody[id$=figures] td, #plan-passes td, #verdict .check";
   for (const node of document.querySelectorAll(figures)) {
-    const explained = node.closest("[data-meaning]");
-    if (!explained?.dataset.meaning || explained.tabIndex < 0) faults.push(`unexplained: ${node.textContent}`);
+    const holder = node.closest("[data-meaning]");
+    if (!holder?.dataset.meaning || holder.tabIndex < 0) faults.push(`unexplained: ${node.textContent}`);
   }
   return { faults, texts: texts.length, labels };
 }"""
@@ -84,5 +85,5 @@ MEASURE = """() => {
 def assert_legible(page):
     """Fail on text that is small, cut off or overlapped, and on a figure that does not explain itself."""
     found = page.evaluate(MEASURE)
-    assert found["faults"] == []
-    assert found["texts"] > 30 and found["labels"] > 5
+    assert not found["faults"], found["faults"]
+    assert found["texts"] > 30 and found["labels"] > 5, found

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from emeops.messages.log import Measurement
 from emeops.messages.receiver import Advice, Calibration, ReceiverState, Verdict
 from tests.console.chromium import DESKTOP, PHONE
+from tests.console.legibility import assert_legible
 from tests.console.station import running_console
 from tests.daemon.test_receiver_findings import repeating
 
@@ -67,9 +68,12 @@ def receiving(station, calibration, **verdict):
 def test_a_limit_has_its_range_and_an_unchecked_receiver_is_said_to_be_until_corrected(station, open_page):
     page = open_page(f"{station.url}#tab-budget")
     with receiving(station, UNCHECKED, stack=LIMIT):
+        expect(page.locator("#verdict-detail")).to_have_text(
+            "40 pulses · only noise so far · the echo should have shown by now"
+        )
         expect(page.locator("#verdict-limit")).to_contain_text("from −1450 to +1440 Hz")
         expect(page.locator("#verdict-frequency")).to_contain_text("unchecked: it may be 1440 Hz off")
-        expect(page.locator("#verdict-hops")).to_contain_text("nothing is yet seen")
+        expect(page.locator("#verdict-hops")).to_contain_text("nothing follows the hops yet")
         for name in ("#box-unchecked", "#window-unchecked"):
             expect(page.locator(name)).to_be_visible()
             expect(page.locator(name)).to_contain_text("up to 1440 Hz outside")
@@ -107,6 +111,7 @@ def test_the_first_note_and_cause_are_in_view_and_the_rest_unfold(station, open_
             page.locator("#verdict").scroll_into_view_if_needed()
         expect(page.locator("#verdict-notes li").first).to_be_in_viewport(ratio=1)
         expect(causes).to_be_in_viewport(ratio=1)
+        assert_legible(page)
         page.get_by_role("button", name="4 more causes").click()
         page.get_by_role("button", name="2 more notes").click()
         expect(causes.locator("p")).to_have_text([part for each in CAUSES for part in (each.text, each.cure)])

@@ -1,5 +1,8 @@
 """What the server works out for the page: each row's carrier and Doppler, and the pass."""
 
+import json
+
+import msgspec
 import numpy as np
 import pytest
 from msgspec.structs import replace
@@ -7,10 +10,13 @@ from msgspec.structs import replace
 from emeops.messages.echoes import EchoBox, Edges
 from emeops.messages.receiver import WaterfallRow
 from emeops.predict.predictor import Predictor
+from emeops.station.file import load_station_file
 from emeops.station.model import Antenna, Radio, Site, Station
 from emeops.times import parse_time, to_datetime
+from emeops_console._plan import plan
 from emeops_console.history import KEPT_S, History
 from emeops_console.this_pass import this_pass
+from tests import support
 from tests.support import MOON_UP
 
 NOW_S = parse_time(MOON_UP)
@@ -132,3 +138,22 @@ def test_near_the_poles_the_moon_stays_up_or_hidden():
     north, south = (replace(STATION, site=Site(latitude_deg=side, longitude_deg=0)) for side in (85, -85))
     assert not this_pass(north, NOW_S).sets
     assert this_pass(south, NOW_S).times_s == []
+
+
+@pytest.mark.parametrize("dx", ["", '[dx]\nlocator = "FN20"'], ids=["alone", "shared"])
+def test_the_passes_are_those_of_emeops_plan(tmp_path, dx):
+    berlin = support.STATION.replace("38.1919", "52.52").replace("-83.4389", "13.40")
+    path, start = support.write_station(tmp_path, dx, berlin), "2026-12-24T12:00Z"
+    printed = support.run_cli("plan", "-c", str(path), "--time", start, "--days", "3", "--json").stdout
+    listed, station = json.loads(printed)["passes"], load_station_file(path).station
+    ends_s = [[parse_time(one[end]) for end in ("start", "end")] for one in listed]
+
+    times_s = this_pass(station, parse_time(start), shared=True).times_s
+    assert [times_s[0], times_s[-1]] == ends_s[0]
+    times_s = this_pass(station, parse_time(start)).times_s
+    assert [times_s[0], times_s[-1]] == [parse_time("2026-12-24T15:05Z"), parse_time("2026-12-25T08:48Z")]
+    planned = plan(station, parse_time(start), 3)
+    assert msgspec.to_builtins(planned.passes) == listed
+    for one, curves, ends in zip(listed, planned.curves, ends_s, strict=True):
+        assert [curves["time_s"][0], curves["time_s"][-1]] == ends
+        assert max(curves["margin_db"]) == pytest.approx(one["best"]["margin_db"], abs=0.002)

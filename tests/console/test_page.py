@@ -14,6 +14,7 @@ from emeops.messages.receiver import Verdict
 from emeops.messages.rig import KeyerState, RigState
 from emeops.messages.rotator import RotatorState
 from tests.console.chromium import DESKTOP, PHONE
+from tests.console.legibility import assert_legible
 from tests.console.station import figure, running_console
 from tests.support import eventually
 
@@ -53,7 +54,7 @@ def open_tab(page, name):
 
 
 def test_all_but_the_waterfall_works_without_a_receiver(station, page):
-    expect(page.locator("#no-rows")).to_contain_text("no [plugins.receiver]")
+    expect(page.locator("#no-rows")).to_contain_text("No picture without an SDR")
     expect(page.locator("#verdict-word")).to_have_text("No receiver")
     expect(page.locator("#simulation")).to_be_visible()
     expect(page.locator("#pass-name")).to_contain_text("This pass")
@@ -91,7 +92,7 @@ def test_the_moon_is_aimed_at_by_click_and_by_key(station, page):
 def test_frequency_and_weather_are_changed_and_a_mistake_is_explained(station, page):
     open_tab(page, "Set")
     frequency = page.get_by_label("Frequency on the air")
-    expect(frequency).to_have_value("10368.1 MHz")
+    expect(frequency).to_have_value("10368.1")
     frequency.fill("ten gigs")
     frequency.press("Enter")
     expect(page.locator("#toast")).to_contain_text(re.compile("Not done.*frequency"))
@@ -100,9 +101,14 @@ def test_frequency_and_weather_are_changed_and_a_mistake_is_explained(station, p
     frequency.press_sequentially("10368,2 MHz")
     frequency.press("Enter")
     expect(page.locator("#frequency")).to_have_text("10368.200\u202f000 MHz")
-    page.get_by_label("Rain").fill("4 mm/h")
+    frequency.fill("10368.3")
+    frequency.press("Enter")
+    expect(page.locator("#frequency")).to_have_text("10368.300\u202f000 MHz")
+    page.get_by_label("Temperature, °C").fill("41 F")
+    page.get_by_label("Rain, mm/h").fill("4")
     page.get_by_role("button", name="Set weather").click()
     weather = now(station, State, lambda state: state.station.weather.rain_mm_h == 4).station.weather
+    assert weather.temperature_c == pytest.approx(5)
     assert weather.pressure_hpa == pytest.approx(station.file.station.weather.pressure_hpa, abs=0.01)
 
 
@@ -148,6 +154,7 @@ def test_the_station_is_run_and_stopped_from_the_page(station, page):
     assert not station.client.latest(KeyerState).armed
     page.click("#arm")
     expect(page.locator("#keyer-state")).to_have_text("Key down")
+    assert_legible(page)
 
     page.click("#stop")
     now(station, KeyerState, lambda keyer: not keyer.armed and not keyer.keyed)
@@ -160,31 +167,56 @@ def test_the_station_is_run_and_stopped_from_the_page(station, page):
 
 
 @pytest.mark.parametrize("size", [DESKTOP, PHONE], ids=["desktop", "phone"])
-def test_the_page_fits_and_stop_is_always_in_view(station, open_page, size):
+def test_the_page_fits_is_legible_and_stop_is_always_in_view(station, open_page, size):
+    station.client.set(dx={"callsign": "VK7/N0CALL", "locator": "JO54cg"})
     page = open_page(station.url, size)
     expect(page.locator("#pass-name")).to_contain_text("pass")
+    expect(page.locator("#dx-shared")).to_contain_text(":")
+    expect(page.locator("#dx-strip")).to_be_in_viewport(ratio=1)
+    dx = station.client.latest(Prediction).dx
+    assert figure(page.inner_text("#dx-doppler")) == pytest.approx(dx.doppler_hz, abs=20)
     width, height = size["viewport"].values()
     for tab in page.get_by_role("tab").all():
         tab.click()
+        if tab.inner_text() == "Plan":
+            expect(page.locator("#plan-hint")).to_have_text("Times are UTC.")
+        assert_legible(page)
         page.evaluate("scrollTo(0, 1e4)")
         expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
         assert page.evaluate("document.documentElement.scrollWidth") == width
     if size is DESKTOP:
         assert page.evaluate("document.documentElement.scrollHeight") == height
         card = page.locator("#waterfall").bounding_box()
-        assert card["width"] * card["height"] > width * height / 2
+        assert card["width"] * card["height"] > 0.48 * width * height  # with every card and the DX strip
 
 
 def test_the_keyboard_reaches_the_controls(page):
     expect(page.locator("#arm")).to_be_enabled()
     reached = []
-    for _ in range(29):
+    while "park" not in reached and len(reached) < 100:
         page.keyboard.press("Tab")
         reached.append(page.evaluate("document.activeElement.id"))
     assert reached[0] == "stop"
     assert {"straight", "span", "zoom-in", "plot", "disc", "rig-mode", "track-moon", "disarm"} <= set(reached)
     page.get_by_role("tab", name="Moon").press("ArrowLeft")
     expect(page.locator("#health")).to_be_visible()
+
+
+def test_a_figure_explains_itself_on_hover_focus_and_tap(station, page, open_page):
+    meaning = page.get_by_role("tooltip")
+    page.hover("#delay")
+    expect(meaning).to_contain_text("to the Moon and back")
+    page.keyboard.press("Escape")
+    expect(meaning).to_be_hidden()
+    page.locator("#stack").press("Tab")
+    expect(meaning).to_contain_text("above the noise")
+    assert meaning.bounding_box()["height"] < 35  # one line
+    phone = open_page(station.url, PHONE)
+    phone.tap("#spread")
+    expect(phone.get_by_role("tooltip")).to_contain_text("smears an echo")
+    expect(phone.get_by_role("tooltip")).to_be_in_viewport(ratio=1)
+    phone.tap("#callsign")
+    expect(phone.get_by_role("tooltip")).to_be_hidden()
 
 
 def test_a_frozen_daemon_looks_stale_and_the_page_recovers(station, page):
@@ -220,7 +252,9 @@ def test_a_missing_echo_shows_a_limit_and_a_stuck_key_an_alarm(tmp_path, open_pa
             return page.inner_text("#verdict-word") == "Not yet" and "KEYED" in page.inner_text("#banner")
 
         eventually(shown, interval_s=0.2)
-        assert page.inner_text("#verdict-detail") == "4 pulses · false alarm 1 in 50 · about 7 more predicted"
+        assert page.inner_text("#verdict-detail") == (
+            "4 pulses · a hint, but the chance of noise doing this is 1 in 50 · about 7 more should find it"
+        )
         observed = page.locator("#verdict-figures td:nth-child(2)").all_inner_texts()
         assert observed == ["below −24.3 dB", "–", "–"]
 

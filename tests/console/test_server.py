@@ -164,6 +164,8 @@ def test_a_refusal_gives_its_reason_and_changes_nothing(station):
     status, text, _ = ask(station.port, "/set", {"frequency": "10368.2 MHz", "dx": {"locator": "ZZ99"}})
     assert status == 400 and "ZZ99" in text
     assert station.client.state().state.station == before
+    status, text, _ = ask(station.port, "/plan?days=3660")
+    assert status == 400 and "emeops plan" in text
     status, text, _ = ask(station.port, "/command", {"plugin": "keyer", "action": "arm"})
     assert status == 400 and "[plugins.keyer]" in text
     assert ask(station.port, "/note", {"text": "x" * 100_000})[0] == 413

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 from emeops.cli.demo import SCENES
 from emeops.messages.echoes import EchoBox
 from emeops.messages.prediction import Prediction
+from tests.console.legibility import assert_legible
 from tests.console.station import Plot, figure, running_console
 from tests.support import ROOT, eventually
 
@@ -155,6 +156,7 @@ def test_the_verdict_the_noise_meter_and_manual_contrast(page):
     )
     assert observed == pytest.approx(predicted, abs=3)
 
+    assert_legible(page)
     page.get_by_role("tab", name="Noise").click()
     expect(page.locator("#noise-value")).to_contain_text("dBFS")
     page.click("#noise-reference")

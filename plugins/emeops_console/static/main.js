@@ -23,7 +23,8 @@ import { drawWaterfall, updateRowsNotice } from "./waterfall/waterfall.js";
 
 const PANELS_MS = 450;
 const WATCH_MS = 100;
-const ALWAYS = [updateHeader, updateDx, updateVerdict, updateFindings, updateUnchecked, updateDevices, updateTrouble];
+// The findings come before the verdict, because they set the height of its drawing.
+const ALWAYS = [updateHeader, updateDx, updateFindings, updateVerdict, updateUnchecked, updateDevices, updateTrouble];
 const BY_TAB = {
   moon: [updateMoon, updatePass],
   plan: [updatePlan],

@@ -1,6 +1,6 @@
 // Whether the station is armed, on the air or perhaps stuck there, shown round the whole page and in its title.
 
-import { setAttribute, show } from "../dom.js";
+import { byId, setAttribute, show } from "../dom.js";
 import { isFresh, latest } from "../feed.js";
 import { seconds } from "../format.js";
 import { boxes } from "../waterfall/history.js";
@@ -19,18 +19,20 @@ function keyedByOthers() {
   return [...boxes.values()].some((box) => box.growing && nowS < box.transmit_end_s + GROWS_WITHIN_S);
 }
 
-function airState(keyer) {
-  if (mayBeStuck()) return "stuck";
-  if ((isFresh("keyer") && keyer.keyed) || keyedByOthers()) return "keyed";
+function keyerAir() {
+  const keyer = latest("keyer");
+  if (keyer?.stuck) return "stuck";
+  if (isFresh("keyer") && keyer.keyed) return "keyed";
   // A keyer that was last heard armed is taken to be so still.
   return keyer?.armed ? "armed" : "off";
 }
 
 export function updateOnAir() {
-  const keyer = latest("keyer");
-  const state = airState(keyer);
+  const own = keyerAir();
+  const state = mayBeStuck() ? "stuck" : keyedByOthers() ? "keyed" : own;
   setAttribute(document.body, "data-air", state);
-  show("on-air", state === "keyed" && !keyer?.armed && !keyer?.keyed);
+  setAttribute(byId("keyer"), "data-air", own);
+  show("on-air", state === "keyed" && own === "off");
   const name = `${latest("state")?.station.callsign ?? ""} emeops`.trim();
   const title = [TITLES[state], isSimulated() && "Simulation", name].filter(Boolean).join(" · ");
   if (document.title !== title) document.title = title;

@@ -22,7 +22,7 @@ export function wsjtxWords() {
   return [measured.detected ? "Echo detected" : "Not yet", detail];
 }
 
-export const hasWsjtxTrace = () => results.some(({ measured }) => measured?.detected);
+export const hasWsjtxTrace = () => results.some(({ measured }) => Number.isFinite(measured?.snr_db));
 
 // Each S/N against its time, over the predicted one.
 export function drawWsjtxTrace(sheet) {

@@ -96,7 +96,6 @@ const canFinish = (keyer) => Boolean(keyer?.armed && keyer.identifies_as);
 
 export function updateKeyer() {
   const keyer = updateCard("keyer", describeKeyer);
-  setAttribute(byId("keyer"), "data-live", Boolean(keyer?.armed || keyer?.keyed || keyer?.stuck));
   write("keyer-detail", keyerDetail(keyer));
   const reminder = keyer?.reminder ?? "";
   if (wasArmed && keyer && !keyer.armed) toast(`Keyer: ${keyer.reason} ${reminder}`.trim(), true);

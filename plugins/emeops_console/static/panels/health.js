@@ -1,4 +1,4 @@
-// Each plugin's health, and the daemon's problems and events.
+// The health of each plugin and of each server that emeops has started, and the daemon's problems and events.
 
 import { byId, notice, setAttribute, show, write, writeFigures, writeList, writeTable } from "../dom.js";
 import { latest } from "../feed.js";
@@ -8,8 +8,7 @@ import { chainRows } from "./_findings.js";
 
 const FAULTS_SHOWN = 3;
 
-// With them go the servers that emeops has started, such as rigctld.
-const plugins = () => Object.entries({ ...latest("status")?.plugins, ...latest("status")?.servers });
+const plugins = () => Object.entries(latest("status")?.plugins ?? {});
 
 export const isPresent = (plugin) => plugins().some(([name]) => name === plugin);
 
@@ -55,7 +54,7 @@ export function updateHealth() {
   const status = latest("status");
   if (!status) return;
   writeList("problems", status.problems);
-  const rows = plugins().map(([name, { health, detail, restarts }]) => [
+  const rows = [...plugins(), ...Object.entries(status.servers ?? {})].map(([name, { health, detail, restarts }]) => [
     name,
     health,
     restarts ? `${detail} (${count(restarts, "restart")})` : detail,

@@ -12,12 +12,14 @@ let damaged = 0;
 let sessionId;
 let changed = false;
 
+const isPulse = ({ kind }) => kind === "echo" || kind === "wsjtx-echo";
+
 function add(entry) {
   if (entries.has(entry.id)) return;
   entries.set(entry.id, entry);
   total += 1;
   changed = true;
-  const alike = [...entries.values()].filter((other) => (other.kind === "echo") === (entry.kind === "echo"));
+  const alike = [...entries.values()].filter((other) => isPulse(other) === isPulse(entry));
   if (alike.length > KEPT) entries.delete(alike[0].id);
 }
 
@@ -45,7 +47,8 @@ onBatch((batch) => {
 function item(entry) {
   const [row, time, text] = ["li", "time", "span"].map((tag) => document.createElement(tag));
   setText(time, clock(entry.time_s));
-  setText(text, entry.text);
+  // A line breaks between a pulse's figures, and not inside one.
+  setText(text, isPulse(entry) ? entry.text.replace(/(?<!·) /g, "\u00a0") : entry.text);
   row.dataset.kind = entry.kind;
   row.append(time, text);
   return row;
@@ -59,7 +62,7 @@ export function updateLog() {
   }
   if (!changed) return;
   changed = false;
-  const shown = [...entries.values()].filter(({ kind }) => kind !== "echo" || byId("log-pulses").checked);
+  const shown = [...entries.values()].filter((entry) => !isPulse(entry) || byId("log-pulses").checked);
   byId("entries").replaceChildren(...shown.reverse().map(item));
   write("log-count", `${number(total)} in this session${damaged ? `, ${number(damaged)} damaged` : ""}`);
 }

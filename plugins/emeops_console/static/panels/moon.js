@@ -58,11 +58,13 @@ function drawDopplerLines(pen, radius, { disc, moon }) {
     const half = Math.sqrt(radius ** 2 - along ** 2);
     const text = signed(hz, stepDigits(stepHz));
     const spot = side * Math.max(0, half - 28) * (Math.round(hz / stepHz) % 2 ? 0.85 : -0.85);
-    const gap = Math.min(10 / Math.abs(right), (pen.measureText(text).width / 2 + 3) / Math.abs(down));
+    const [[x, y], halfText] = [at(along, spot), pen.measureText(text).width / 2];
+    const fits = Math.hypot(Math.abs(x) + halfText, Math.abs(y) + 5) < radius;
+    const gap = fits ? Math.min(10 / Math.abs(right), (halfText + 3) / Math.abs(down)) : 0;
     for (const [from, to] of [[-half, spot - gap], [spot + gap, half]]) {
       line(pen, [at(along, from), at(along, to)], `${COLOUR.text}${hz ? "50" : "90"}`, 1, hz < 0 ? DASHED : []);
     }
-    label(pen, text, ...at(along, spot), "center", COLOUR.text);
+    if (fits) label(pen, text, x, y, "center", COLOUR.text);
   }
 }
 
