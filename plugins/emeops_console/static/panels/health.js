@@ -1,6 +1,6 @@
-// Each plugin's health, and the daemon's problems and events.
+// The health of each plugin and of each server that emeops has started, and the daemon's problems and events.
 
-import { byId, notice, setAttribute, show, write, writeList, writeTable } from "../dom.js";
+import { byId, notice, setAttribute, show, write, writeFigures, writeList, writeTable } from "../dom.js";
 import { latest } from "../feed.js";
 import { clock, count, number, seconds } from "../format.js";
 import { command } from "../requests.js";
@@ -37,21 +37,24 @@ function updateReceiver(receiver) {
   show("receiver", receiver);
   if (!receiver) return;
   byId("record").checked = receiver.recording !== null;
+  const pulses = `${number(receiver.pulses_measured)} measured, ${number(receiver.pulses_skipped)} skipped`;
+  const stream = `${count(receiver.gaps, "gap")}, ${number(receiver.lag_s, 1, "s")} behind`;
+  const latency = receiver.measured_latency_s !== null && `${number(receiver.measured_latency_s, 2, "s")} by leakage`;
   const rows = [
-    ["Pulses", `${number(receiver.pulses_measured)} measured, ${number(receiver.pulses_skipped)} skipped`],
-    ["Stream", `${count(receiver.gaps, "gap")}, ${number(receiver.lag_s, 1, "s")} behind`],
+    ["Pulses", "How many echo times were measured, and how many could not be.", pulses],
+    ["Stream", "How often samples were lost, and how far the work lags behind them.", stream],
     ...chainRows(receiver),
-    ["Latency", receiver.measured_latency_s !== null && `${number(receiver.measured_latency_s, 2, "s")} by leakage`],
-    ["Recording", receiver.recording],
+    ["Latency", "How late the samples reach emeops, timed by your own transmitter.", latency],
+    ["Recording", "The file to which the samples are being saved.", receiver.recording],
   ];
-  writeTable("receiver-figures", rows.filter(([, text]) => text));
+  writeFigures("receiver-figures", rows.filter(([, , text]) => text));
 }
 
 export function updateHealth() {
   const status = latest("status");
   if (!status) return;
   writeList("problems", status.problems);
-  const rows = plugins().map(([name, { health, detail, restarts }]) => [
+  const rows = [...plugins(), ...Object.entries(status.servers ?? {})].map(([name, { health, detail, restarts }]) => [
     name,
     health,
     restarts ? `${detail} (${count(restarts, "restart")})` : detail,
