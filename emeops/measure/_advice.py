@@ -100,7 +100,7 @@ def _likely_cause(offset_hz: float, finding: Finding, known: Circumstances) -> t
         )
     narrow_beam = prediction.link.beamwidth_deg < prediction.moon.diameter_deg
     if finding.checked and narrow_beam and abs(offset_hz) < prediction.echo.limb_to_limb_hz / 2:
-        return "The dish probably points toward the limb.", "Measure its offset with emeops scan."
+        return "The dish probably points toward the limb.", "Measure its pointing error with emeops scan."
     if finding.checked:
         return (
             "The receiver is on frequency, so the site or the clock is probably wrong.",

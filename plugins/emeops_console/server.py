@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from aiohttp import WSMsgType, web
 
+from emeops._web import CONTENT_TYPES
 from emeops.messages.base import Message
 from emeops.plugin import Context
 from emeops_console.access import STATIC, add_headers, guard
@@ -21,15 +22,6 @@ MAX_GAP_S = 0.3  # a little more than between rows, so that the rest rides with 
 POLL_S = 0.2
 LISTEN_AGAIN_S = 0.5
 
-# Named here because Windows takes these types from its registry, where .js is often plain text.
-_TYPES = {
-    ".css": "text/css",
-    ".html": "text/html",
-    ".js": "text/javascript",
-    ".svg": "image/svg+xml",
-    ".woff2": "font/woff2",
-}
-
 logger = logging.getLogger("emeops.console")
 
 
@@ -42,7 +34,7 @@ class _Server:
         self._context = context
         self._feed = Feed(context.client)
         self._news = asyncio.Condition()
-        files = (path for path in STATIC.rglob("*") if path.suffix in _TYPES)
+        files = (path for path in STATIC.rglob("*") if path.suffix in CONTENT_TYPES)
         self._files = {path.relative_to(STATIC).as_posix(): path for path in files}
 
     async def run(self) -> None:
@@ -95,7 +87,7 @@ class _Server:
         path = self._files.get(request.match_info.get("name", "index.html"))
         if path is None:
             raise web.HTTPNotFound
-        return web.FileResponse(path, headers={"Content-Type": _TYPES[path.suffix]})
+        return web.FileResponse(path, headers={"Content-Type": CONTENT_TYPES[path.suffix]})
 
     async def _talk(self, request: web.Request) -> web.StreamResponse:
         if len(self._feed.browsers) >= MAX_BROWSERS:
