@@ -1,6 +1,6 @@
 @echo off
 rem Double-click this file to start emeops. It only finds Python: windows\launch.py does the rest.
-rem A path may hold "&", ")" or "!", so each one stays in quotes and out of bracketed blocks.
+rem A path may hold "&", ")" or "!", so each one stays in quotes, and none is passed to CALL.
 setlocal EnableExtensions DisableDelayedExpansion
 if not exist "%~dp0windows\launch.py" goto packed
 
@@ -16,8 +16,10 @@ for %%D in ("%EMEOPS_FOLDERS:;=" "%") do (
     call :try
 )
 rem Python's installer leaves PATH alone unless it is told otherwise.
-for /d %%D in ("%LOCALAPPDATA%\Programs\Python\Python3*" "%ProgramFiles%\Python3*") do (
-    set "EMEOPS_TRY=%%~D\python.exe"
+for /l %%V in (30,-1,11) do (
+    set "EMEOPS_TRY=%LOCALAPPDATA%\Programs\Python\Python3%%V\python.exe"
+    call :try
+    set "EMEOPS_TRY=%ProgramFiles%\Python3%%V\python.exe"
     call :try
 )
 if not defined EMEOPS_PYTHON goto nopython
