@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from emeops._replacing import replace_file
 from emeops.errors import InputError
 from emeops.logbook._access import transact
 from emeops.logbook._checkup import Condition, examine
@@ -30,7 +31,7 @@ def back_up(path: Path, destination: Path) -> Condition:
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
             destination.touch(exist_ok=False)  # claims the name, which a rename alone would take by force
-            draft.replace(destination)
+            replace_file(draft, destination)
     except (sqlite3.Error, OSError) as error:
         raise InputError(
             f"Cannot copy {path} to {destination}: {getattr(error, 'strerror', None) or error}. "

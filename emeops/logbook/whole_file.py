@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
+from emeops._replacing import replace_file
 from emeops.errors import InputError
 
 
@@ -19,7 +20,7 @@ def whole_file(path: Path) -> Iterator[TextIO]:
             raise InputError(f"{path} is a folder or a device. Give the name of a file.")
         with draft.open("w", encoding="utf-8", newline="") as file:
             yield file
-        draft.replace(path)
+        replace_file(draft, path)
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Check that the folder is there and has room, "
