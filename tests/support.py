@@ -42,6 +42,9 @@ noise_figure = "0.8 dB"
 os.environ["EMEOPS_STATE"] = tempfile.mkdtemp(prefix="emeops-state-")
 atexit.register(shutil.rmtree, os.environ["EMEOPS_STATE"], ignore_errors=True)
 
+# Tests read the output of commands as UTF-8, but on Windows a pipe has the code page.
+os.environ["PYTHONIOENCODING"] = "utf-8"
+
 # Below the range that the system hands to outgoing connections, and a block for each process
 _ports = count(10_000 + os.getpid() % 100 * 200)
 
