@@ -30,7 +30,8 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX files an
 
 @pytest.fixture
 def logbook(tmp_path):
-    with Logbook(tmp_path / "new folder #1?" / "log.sqlite") as opened:
+    folder = "new folder #1%41" + ("" if sys.platform == "win32" else "?")  # signs that a URI would act on
+    with Logbook(tmp_path / folder / "log.sqlite") as opened:
         opened.begin_session(session())
         yield opened
 
