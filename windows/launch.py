@@ -39,7 +39,7 @@ def _launch(source: Path, words: list[str]) -> int:
         _say(f"Before you replace emeops with a newer one, move them to {Path.home() / 'emeops-station'}")
     # An editable install would be tied to one folder, and Python 3.11 misreads its path unless it is ASCII.
     variables = _variables() | {"PYTHONPATH": f"{source}{os.pathsep}{source / 'plugins'}"}
-    command = [python, "-P", "-m", "emeops", *_arguments(words)]
+    command = [str(python), "-P", "-m", "emeops", *_arguments(words)]
     # Ctrl-C reaches emeops too, which needs time to unkey and stop. Unlike SIG_IGN, this is not inherited.
     signal.signal(signal.SIGINT, lambda *_: None)
     return subprocess.call(command, cwd=folder, env=variables)
