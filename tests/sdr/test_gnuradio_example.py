@@ -1,6 +1,8 @@
 import subprocess
+import sys
 
 import numpy as np
+import pytest
 import zmq
 
 from emeops.messages.prediction import Prediction
@@ -10,6 +12,7 @@ RATE_HZ = 96_000
 CENTRE_HZ = 10368.1e6
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs the GNU Radio of a Linux system")
 def test_the_example_holds_the_echo_at_zero_in_real_gnu_radio(daemon):
     python = program("/usr/bin/python3")
     if subprocess.run([python, "-c", "import gnuradio.zeromq, zmq"], capture_output=True).returncode:
