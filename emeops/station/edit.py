@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
+from emeops._replacing import replace_file
 from emeops.errors import InputError
 from emeops.station._rewrite import Value, spelling_of, table_at, with_value
 from emeops.station.file import parse_station_file
@@ -82,7 +83,7 @@ def _replace(path: Path, data: bytes, backup: Path) -> None:
         if hasattr(os, "geteuid") and os.geteuid() == 0:  # under sudo, the service must still read it
             os.chown(temporary, path.stat().st_uid, path.stat().st_gid)
         shutil.copy2(path, backup)
-        temporary.replace(path)
+        replace_file(temporary, path)
     except OSError as error:
         if temporary:
             temporary.unlink(missing_ok=True)

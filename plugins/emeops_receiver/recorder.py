@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from emeops._replacing import replace_file
 from emeops.devices.link import reason
 from emeops.errors import InputError
 from emeops.measure._chain import ReceiveChain
@@ -148,7 +149,7 @@ class _File:
         }
         draft = self.path.with_suffix(".part")
         draft.write_text(json.dumps(meta), encoding="utf-8")
-        draft.replace(self.path)
+        replace_file(draft, self.path)
 
     def close(self) -> None:
         with self._data:

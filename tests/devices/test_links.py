@@ -89,10 +89,13 @@ def test_a_serial_port_is_exclusive_kept_through_silence_and_lost_when_unplugged
 
 
 def test_a_port_that_another_plugin_names_is_refused_under_any_name(tmp_path):
-    (tmp_path / "by-id").symlink_to(tmp_path / "tty")
+    names = [Path("com3"), r"\\.\COM3"]
+    if sys.platform != "win32":  # where only an administrator may make a link
+        (tmp_path / "by-id").symlink_to(tmp_path / "tty")
+        names.append(tmp_path / "by-id")
     extra = f"[plugins.keyer]\nport = '{tmp_path / 'tty'}'\n[plugins.rig]\nport = 'COM3'\n"
     file = load_station_file(write_station(tmp_path, extra))
-    for port in (tmp_path / "by-id", Path("com3")):
+    for port in names:
         with pytest.raises(DeviceError, match="could key a transmitter"):
             refuse_shared_port(file, "gps", str(port))
     refuse_shared_port(file, "rig", "COM3")

@@ -31,6 +31,8 @@ REPORT_S = 0.1
 FAULT_TAIL_S = 0.2  # the most that PTT outlasts the carrier after a fault
 STUCK_AFTER_S = 1.0
 SHOUT_S = 5.0
+# On Windows before Python 3.13 a reading of the clock may be 16 ms old, which must not cut a relay's time.
+_GRAIN_S = round(time.get_clock_info("monotonic").resolution, 6)
 
 SIMULATED_CLOCK = "A simulated clock never keys real hardware. Run on the real clock, or use the simulator."
 
@@ -96,9 +98,9 @@ class Sequencer:
             keyed_s = time.monotonic()
             self._key(ptt)
             if carrier:
-                self._wait(time.monotonic() + pulse.lead_s)
+                self._wait(time.monotonic() + pulse.lead_s + _GRAIN_S)
                 self._send_marks(carrier, pulse.marks or ((0.0, pulse.length_s),))
-                self._wait(time.monotonic() + pulse.tail_s)
+                self._wait(time.monotonic() + pulse.tail_s + _GRAIN_S)
             else:
                 on_s = self._line(ptt).switched_s + pulse.lead_s
                 self._wait(on_s)
@@ -110,7 +112,7 @@ class Sequencer:
             if carrier and keyed_s < math.inf:
                 self._release(carrier)
                 if self._line(carrier).switched_s > keyed_s:
-                    self._idle(time.monotonic() + min(pulse.tail_s, FAULT_TAIL_S))
+                    self._idle(time.monotonic() + min(pulse.tail_s + _GRAIN_S, FAULT_TAIL_S))
         if keyed_s < math.inf:
             self._release(ptt)
             if self._count_faults() != self._faults and not self._progress.fault:
