@@ -3,7 +3,7 @@ BIN = .venv/bin
 RELEASE = ca27320
 JAVASCRIPT = '*.js' '*.mjs' '*.cjs'
 
-.PHONY: demo test lint lint-js night benchmarks schemas
+.PHONY: demo test lint lint-js night benchmarks pictures schemas
 
 demo: .venv/installed
 	$(BIN)/emeops demo $(ARGS)
@@ -30,6 +30,9 @@ night: .venv/installed-dev
 
 benchmarks: .venv/installed-dev
 	for script in benchmarks/[a-z]*.py; do echo "== $$script"; $(BIN)/python $$script || exit 1; done
+
+pictures: .venv/installed-dev
+	$(BIN)/python docs/make_pictures.py $(ARGS)
 
 schemas: .venv/installed
 	$(BIN)/emeops schemas schemas
