@@ -46,8 +46,10 @@ class Removals:
 
     def __init__(self) -> None:
         self._step_hz, self._seconds, self._count = 1.0, 0.0, 0
-        # The spectrum that went out; and at each line 1, and its S/N in the echo's time and the quiet time
-        self._sums = np.zeros((4, 1))
+        self._quiet_s = 0.0
+        # The spectrum that went out; and at each line 1, its S/N in the echo's time and in the quiet time,
+        # and the last again, but by the quiet times' lengths
+        self._sums = np.zeros((5, 1))
 
     @property
     def spectrum(self) -> Floats:
@@ -55,7 +57,12 @@ class Removals:
         return np.asarray(self._sums[0] / self._seconds)
 
     def add(
-        self, grid: Average, heard: Average, spectrum: Floats | None, lines: Iterable[RemovedLine]
+        self,
+        grid: Average,
+        heard: Average,
+        spectrum: Floats | None,
+        lines: Iterable[RemovedLine],
+        quiet_s: float,
     ) -> None:
         """Add what went out of one pulse, whose spectrum is `heard`, on the bins of the stack's `grid`."""
         count, step_hz, seconds = len(grid.power), grid.step_hz, heard.total_s
@@ -65,8 +72,18 @@ class Removals:
         for line in lines:
             index = round(line.offset_hz / step_hz) + count // 2
             if 0 <= index < count:
-                self._sums[1:, index] += seconds * np.array([1.0, line.echo_time_snr, line.quiet_snr])
+                self._sums[1:4, index] += seconds * np.array([1.0, line.echo_time_snr, line.quiet_snr])
+                self._sums[4, index] += quiet_s * line.quiet_snr
+        self._quiet_s += quiet_s
         self._step_hz, self._seconds, self._count = step_hz, self._seconds + seconds, self._count + 1
+
+    def left_in(self, average: Average, offset_hz: float) -> float:
+        """Return the S/N of a birdie there that stayed in the pulses whose quiet time was too short.
+
+        It is more in the mean of the quiet times, of which the long ones showed it, than of the pulses.
+        """
+        by_pulses, by_quiet = self._sums[3:, np.abs(average.offsets_hz - offset_hz) < _NOTCH_HZ].sum(axis=1)
+        return max(float(by_quiet / self._quiet_s - by_pulses / self._seconds), 0.0) if self._quiet_s else 0.0
 
     def hides_edges(self, average: Average, offset_hz: float, snr: float) -> bool:
         """Tell whether birdies beside an echo of that S/N could, by fading, pass for its start or end."""
@@ -80,7 +97,7 @@ class Removals:
         Over n pulses the beat of the two adds a variance of 2 B L / (3 n), and the doubt in B (0.15 B)^2.
         Where B is loud, or L is more than the echo could have had there, its predicted shape must serve.
         """
-        spectrum, lines, echo_time, quiet = self._sums / self._seconds
+        spectrum, lines, echo_time, quiet = self._sums[:4] / self._seconds
         box = np.ones(2 * round(_NOTCH_HZ / average.step_hz) + 1)
         from_echo_hz, reach_hz = average.offsets_hz - offset_hz, pulse.width_hz(0.9) + _NOTCH_HZ
         near = np.where((lines > 1e-9) & (np.abs(from_echo_hz) < reach_hz), 1.0, 0.0)

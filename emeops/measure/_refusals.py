@@ -16,7 +16,7 @@ _MOSTLY_STEADY = 0.55
 _USABLE_QUIET_SHARE = 0.2  # of the echo's time; WSJT-X's cycle leaves 0.24
 _GONE_SIGMAS = 3.5
 _ON_TIME_S = 0.3
-_HOPPED = 0.05  # the share of all orders of the hops that may match the true one
+_HOPPED, _SURELY_HOPPED = 0.05, 0.003  # the share of all orders of the hops that may match the true one
 _LINE_LOG_ODDS = 4.0  # odds of 55 to 1
 _RESOLVED_HZ = 1.2  # an echo with a smaller w50 can look like a pure line in a pulse of 2 s
 _WIDTH_RATIOS = (0.4, 2.2)  # to the prediction; the spurs at Rapperswil that are no pure tones lie outside
@@ -24,9 +24,8 @@ _FAR_TOO_NARROW = 0.33  # of the predicted width, even with two error bars added
 _FILTER_W50_HZ = 60.0  # the noise through a 125 Hz filter
 _LEAST_HUMP = 1.0  # a filter doubles the noise at the least
 _NOTCH_HZ = 2.0  # either side of a line goes out with it
-_SKIRT_HZ, _SKIRT = 12.0, 0.02  # an AGC's recovery left 0.004 of a simulated birdie, this near it
-_WIDE_SKIRT = 0.004  # and a fast AGC spread up to 0.002 of one as wide as an echo
-_LONE_SKIRT = 3.0  # times as much may be left in one pulse: half a second of a simulated one kept 0.024
+_SKIRT_HZ, _SKIRT = 12.0, 0.15  # a dial's steps in a late receiver left 0.09 of a simulated birdie this near
+_WIDE_SKIRT = 0.02  # and a slow relay spread 0.005 of one as wide as an echo
 _UNSHOWN_SKIRT_HZ = 200.0  # the phase noise of a strong tone at Rapperswil, which a quiet time would show
 _BURST = 15.0  # times the mean of the others; exponential fading reaches that in 1 of 25 stacks of three
 _LEAST_BURST_SHARE = 0.6  # noise alone gives the loudest pulse of a faint stack up to half
@@ -34,9 +33,9 @@ _MOVE = "Move the transmitter by 100 Hz."
 _LEAVE_QUIET = "Leave a second of quiet after each echo, as a pulse every 6 s does."
 
 
-def follows_hops(evidence: Evidence) -> bool:
+def follows_hops(evidence: Evidence, chance: float = _HOPPED) -> bool:
     hops = evidence.hops
-    return hops is not None and hops.telling and not hops.contradicted and hops.probability <= _HOPPED
+    return hops is not None and hops.telling and not hops.contradicted and hops.probability <= chance
 
 
 def is_on_time(evidence: Evidence) -> bool:
@@ -95,8 +94,6 @@ def judged(stack: Stack, needs_quiet: bool = True, stands_still: bool = False) -
     found = look.measurement
     if found.snr_db is None or found.offset_hz is None or found.w50_hz is None:
         return _limit_judged(look)
-    if follows_hops(look.evidence):
-        return found
     signal = _Signal(
         found.snr_db,
         found.offset_hz,
@@ -108,6 +105,9 @@ def judged(stack: Stack, needs_quiet: bool = True, stands_still: bool = False) -
         look.predicted_w50_hz,
         look.search.low_hz <= look.detection.offset_hz <= look.search.high_hz,
     )
+    # What is left of a strong birdie may by chance lie alike in two pulses, and so seem to hop.
+    if follows_hops(look.evidence, _SURELY_HOPPED if _skirt(signal) else _HOPPED):
+        return found
     doubts = (ask(signal) for ask in (_too_narrow, _too_strong, _bursts, _skirt, _goes_on))
     doubt = next(filter(None, doubts), None) or _maybe_steady(signal, needs_quiet)
     if stands_still and not is_on_time(look.evidence):
@@ -189,8 +189,8 @@ def _skirt(signal: _Signal) -> str | None:
     """Doubt a signal that lies beside a far stronger birdie; less so if it is as wide as the echo."""
     skirt_hz = _SKIRT_HZ if signal.stops else _UNSHOWN_SKIRT_HZ
     birdie_snr = signal.evidence.removed_snr(signal.offset_hz - skirt_hz, signal.offset_hz + skirt_hz)
-    share = _WIDE_SKIRT if signal.w50_hz > skirt_hz and signal.is_as_wide else _SKIRT
-    share *= _LONE_SKIRT if signal.count == 1 else 1.0
+    is_wide = signal.w50_hz > _SKIRT_HZ and signal.is_as_wide
+    share = _SKIRT if signal.stops and not is_wide else _WIDE_SKIRT
     if 10 ** (signal.snr_db / 10) > share * birdie_snr:
         return None
     return f"may be the skirt of a much stronger birdie beside it. {_MOVE}"

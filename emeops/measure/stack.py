@@ -132,7 +132,8 @@ class Stack:
         self._shape += heard.on.total_s * on_grid(heard.pulse.shape, count, step_hz)
         self._lines = regrid(self._lines, old_step_hz, count, step_hz)
         self._lines += np.histogram(heard.lines_hz, grid_hz(count + 1, step_hz))[0]
-        self._removals.add(self._on, heard.on, heard.removed, heard.lines)
+        quiet_s = heard.off.total_s if heard.off else 0.0
+        self._removals.add(self._on, heard.on, heard.removed, heard.lines, quiet_s)
 
     def _add_prediction(self, pulse: Pulse, seconds: float) -> None:
         self._low_hz.add(pulse.low_hz, seconds)
@@ -266,7 +267,8 @@ class Stack:
             look.evidence,
             gone_sigmas=look.detection.gone_sigmas,
             spread=shuffles.spread(look.detection.offset_hz),
-            steady_share=steady_share(look.average, look.detection, found.offset_hz),
+            steady_share=steady_share(look.average, look.detection, found.offset_hz)
+            + self._removals.left_in(look.average, found.offset_hz) / found.snr,
             late_s=late_s,
             line_log_odds=line_log_odds(look.average, look.search, look.detection),
             peak_over_noise=found.snr * REFERENCE_HZ / (2 * max(found.w50_hz, look.average.step_hz)),

@@ -70,7 +70,7 @@ def test_a_birdie_that_stops_because_the_receiver_is_muted_is_no_echo():
 
 @pytest.mark.parametrize(
     "seed",
-    [2454, 2694, 3588, 3642, 3881, 3905, 4313, 4364, 4778],
+    [2454, 2694, 3588, 3642, 3881, 3905, 4313, 4364, 4778, 5304, 5517],
     ids=[
         "a birdie left in a half-muted first pulse",
         "a birdie in a first pulse with no quiet time",
@@ -81,6 +81,8 @@ def test_a_birdie_that_stops_because_the_receiver_is_muted_is_no_echo():
         "a line through the humps of a gentle filter",
         "a strong birdie that a slow relay switches on",
         "a birdie under the steps of a dial in a late receiver",
+        "a birdie that only the last quiet time showed",
+        "what fine steps leave of a birdie",
     ],
 )
 def test_no_look_at_a_station_without_an_echo_finds_one(seed):
