@@ -25,7 +25,7 @@ class ServerTrial:
     def __init__(self, file: StationFile, stack: ExitStack) -> None:
         self._file, self._stack = file, stack
         self._absent: set[str] = set()
-        self.misled: set[str] = set()  # the plugins whose address leads to some other program
+        self.misled: set[str] = set()  # the plugins whose address does not lead to their server
 
     def findings(self, name: str) -> Iterator[Finding]:
         if (address := server_address(self._file, name)) is None:

@@ -21,6 +21,7 @@ from emeops.plugin import Finding, Level, load_plugin
 from emeops.predict.predictor import Predictor
 from emeops.predict.warnings import old_orientation
 from emeops.station._bands import odd_if_warning, out_of_band_warning
+from emeops.station._server_addresses import server_clients
 from emeops.station.frequency_plan import FrequencyPlan
 from emeops.station.locator import locator_of
 from emeops.station.model import Station
@@ -65,7 +66,8 @@ def check_station(file: StationFile, now_s: float) -> Iterator[tuple[str, Findin
             if status is None:
                 yield from ((name, finding) for finding in trial.findings(name))
             elif (server := status.servers.get(name)) is None:
-                yield name, Finding("warning", "The daemon started without it.", "Restart the daemon.")
+                trial.misled |= set(server_clients(file, name))  # their addresses lead nowhere yet
+                yield name, Finding("warning", "It is new, and untested.", "Restart the station to start it.")
             elif server.health != "error":  # which is among the problems
                 yield (
                     name,

@@ -376,12 +376,12 @@ _KEYER_QUESTIONS = (
     Question(
         name="identify_every",
         label="Send my callsign in Morse every",
-        hint="That needs the CW key on DTR. Otherwise emeops reminds you to identify.",
+        hint="Leave it empty to identify by hand. emeops then reminds you.",
         default="10 min",
         unit="min",
         key=(_KEYER, "identify_every"),
         blank="never",
-        when=_HAS_KEYER,
+        when=_is("keyer", "lines", AS_IN_FILE),  # only a key line can send Morse
     ),
 )
 

@@ -248,3 +248,11 @@ def test_rigctld_outlives_the_last_unkey(daemon, tmp_path, ts2000):
     eventually(lambda: all(map(is_gone, family)))
     assert not ts2000.transmitting
     assert not is_bound("127.0.0.1", port)
+
+
+def test_doctor_blames_no_plugin_for_a_server_that_was_added_since_the_start(daemon):
+    running = daemon()
+    added = f'[plugins.rig]\naddress = "127.0.0.1:{free_port()}"\n[servers.rigctld]\nmodel = 1\n'
+    running.path.write_text(f"{running.path.read_text()}\n{added}")
+    findings = dict(check_station(load_station_file(running.path), parse_time(MOON_UP)))
+    assert (findings["rigctld"].text, findings["rig"].level) == ("It is new, and untested.", "ok")
