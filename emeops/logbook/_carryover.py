@@ -45,7 +45,7 @@ class Carryover:
     def verify(self, logbook: Logbook) -> None:
         """Notice a file that was emptied, or had an older copy written over it, and so is still in place."""
         if self._newest and not self._has_left() and logbook.get(self._newest) is None:
-            self._owed = self._owed or not self._has_left()
+            self._owed = self._owed or not self._has_left()  # it may have been renamed during the look
 
     def remember(self, session: Session, entry: Observation) -> None:
         self._newest = entry.id

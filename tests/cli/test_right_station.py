@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from msgspec.structs import replace
@@ -9,6 +10,7 @@ from msgspec.structs import replace
 from emeops.bus._identity import origin_of, require_same_station
 from emeops.bus._running import running_stations
 from emeops.cli.common import connect
+from emeops.daemon import checks
 from emeops.daemon.checks import check_station
 from emeops.errors import InputError
 from emeops.messages.daemon import State
@@ -187,3 +189,9 @@ def test_arming_is_refused_once_the_file_names_another_keyer(daemon):
     running.path.write_text(running.path.read_text().replace('"simulator"', '"rigctld"'))
     refused = run_cli("arm", "-c", running.path)
     assert refused.returncode == 2 and "its keyer backend is rigctld, not simulator" in refused.stderr
+
+
+def test_on_macos_doctor_does_not_warn_of_a_clock_that_it_cannot_ask_about(monkeypatch):
+    monkeypatch.setattr(checks, "sys", SimpleNamespace(platform="darwin"))
+    finding = checks._clock(parse_time("2027-01-01T00:00Z"))
+    assert finding.level == "ok" and "cannot check" in finding.text
