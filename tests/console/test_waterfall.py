@@ -133,7 +133,10 @@ def test_with_hops_the_picture_holds_still_and_every_echo_is_in_its_box(tmp_path
             assert middle_hz == pytest.approx(prediction.frequency_hz + prediction.echo.doppler_hz, abs=15)
 
         page.check("#straight")
-        assert plot_with(page, 5, lambda plot: max(plot.centres) - min(plot.centres) < 3).share_inside() > 0.8
+        plot = plot_with(page, 5, lambda plot: max(plot.centres) - min(plot.centres) < 3)
+        # By the boxes' column, since the skirts of so bright an echo wash out the colour of some outlines.
+        bright = plot.bright[plot.boxes[0][0].start : plot.boxes[-1][0].stop]
+        assert bright[:, plot.boxes[0][1]].sum() > 0.8 * bright.sum()
 
 
 def test_the_three_axes_name_the_same_frequency(page):

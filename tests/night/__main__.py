@@ -135,9 +135,11 @@ class Night:
         stored = []
         for path in self.station.file.log_path.parent.glob("*.sqlite"):  # the renamed one, and its successor
             with Logbook(path) as logbook:
-                stored += [
-                    entry for one in logbook.sessions() for entry in logbook.observations(one.session.id)
-                ]
+                held = [entry for one in logbook.sessions() for entry in logbook.observations(one.session.id)]
+            # The entry that was being written at the rename is in both, so as to be in one for sure.
+            earlier = {entry.id for entry in stored}
+            in_both = [entry for entry in held if entry.id in earlier][:1]
+            stored += [entry for entry in held if entry not in in_both]
         ids = Counter(entry.id for entry in stored)
         owed = {*self.acknowledged, *(note.id for note in self.notes)}
         self.check(owed <= set(ids), f"{len(owed - set(ids))} of {len(owed)} observations are lost")
